@@ -1,0 +1,41 @@
+"""Array types, and the helpers that every stage uses.
+
+Points are stored coordinate first: `points[0]` holds every x, `points[1]` every y.
+"""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The element type in these names is documentation: NumPy's stubs lose it in most arithmetic.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]
+Field: TypeAlias = Floats | float
+"""A value for each node, or one value for all."""
+
+EPSILON = float(np.finfo(float).eps)
+
+
+def batches(count: int, size: int) -> Iterator[slice]:
+    """Cover `range(count)` with slices, so that temporaries stay in the processor's cache."""
+    size = max(size, 1)
+    for start in range(0, count, size):
+        yield slice(start, min(start + size, count))
+
+
+def take(field: Field, nodes: Ints) -> Field:
+    """The values of a field at flat node indices."""
+    return field.ravel()[nodes] if isinstance(field, np.ndarray) else field
+
+
+def largest(values: Field) -> float:
+    """The largest magnitude; zero for an empty array."""
+    return float(np.maximum(np.max(values, initial=0.0), -np.min(values, initial=0.0))) + 0.0
+
+
+def show_point(point: Floats) -> str:
+    """A location as messages give it."""
+    return "(" + ", ".join(f"{c + 0.0:.6g}" for c in np.ravel(point)) + ")"

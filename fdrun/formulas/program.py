@@ -1,0 +1,68 @@
+"""An expression as a list of steps, to be run on arrays, intervals or long numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fdrun.formulas.expression import STEPS, Expr, walk
+from fdrun.formulas.functions import OPERATIONS
+
+Arithmetic = Callable[[Expr, Sequence[Any]], Any]
+
+
+def on_arrays(part: Expr, args: Sequence[Any]) -> Any:
+    operation = OPERATIONS.get(part.op)
+    if operation is not None:
+        return operation(*args)
+    if part.op == "number":
+        return np.float64(part.value)
+    if part.op == "distance":
+        return part.value.measure(*args)[0]
+    polygon, axis = part.value
+    return polygon.measure(*args)[1][axis]
+
+
+class Program:
+    def __init__(self, root: Expr) -> None:
+        parts = walk(root)
+        slot = {part: k for k, part in enumerate(parts)}
+        last_use = {slot[arg]: k for k, part in enumerate(parts) for arg in part.args}
+        spent: list[list[int]] = [[] for _ in parts]
+        for used, k in last_use.items():
+            spent[k].append(used)
+        self._steps = [
+            (part, [slot[arg] for arg in part.args], spent[k]) for k, part in enumerate(parts)
+        ]
+        self.branches = any(part.op in STEPS for part in parts)
+        self.variables = frozenset(part.value for part in parts if part.op == "variable")
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def run(self, values: Mapping[str, Any], arithmetic: Arithmetic = on_arrays) -> Any:
+        results: list[Any] = []
+        with np.errstate(all="ignore"):
+            for part, args, spent in self._steps:
+                if part.op == "variable":
+                    results.append(values[part.value])
+                else:
+                    results.append(arithmetic(part, [results[k] for k in args]))
+                for k in spent:
+                    results[k] = None
+        return results[-1]
+
+    def run_leaning(self, values: Mapping[str, Any], beside: Mapping[str, Any]) -> Any:
+        """Evaluate at `values`, taking the branches that hold at `beside`."""
+        decisions: dict[Expr, Any] = {}
+
+        def decide(part: Expr, args: Sequence[Any]) -> Any:
+            if part in decisions:
+                return decisions[part]
+            result = on_arrays(part, args)
+            if part.op in STEPS:
+                decisions[part] = result
+            return result
+
+        self.run(beside, decide)
+        return self.run(values, decide)
