@@ -26,7 +26,7 @@ def batches(count: int, size: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
-def take(field: Field, nodes: Ints) -> Field:
+def take(field: Field, nodes: Ints | slice) -> Field:
     """The values of a field at flat node indices."""
     return field.ravel()[nodes] if isinstance(field, np.ndarray) else field
 

@@ -10,6 +10,7 @@ FORMULA_DEPTH = 60
 FORMULA_OPERATIONS = 100_000
 """Counted after each `sum` is written out."""
 
+PARAMETERS = 500
 RUNS = 10_000
 TIME_STEPS = 1_000_000
 INTERVALS = 10_000_000

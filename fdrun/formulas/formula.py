@@ -22,7 +22,9 @@ def _arithmetic(
     build: Callable[[Expr, Expr], Expr],
 ) -> Callable[["Formula", "Formula | float"], "Formula"]:
     def method(self: "Formula", other: "Formula | float") -> "Formula":
-        return Formula(build(self.expr, other.expr if isinstance(other, Formula) else number(other)))
+        return Formula(
+            build(self.expr, other.expr if isinstance(other, Formula) else number(other))
+        )
 
     return method
 

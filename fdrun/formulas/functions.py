@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fdrun.clock import load
+
 
 def _special(name: str) -> Callable[..., Any]:
     def call(x: Any) -> Any:
-        import scipy.special
-
-        return getattr(scipy.special, name)(x)
+        return getattr(load("scipy.special"), name)(x)
 
     return call
 

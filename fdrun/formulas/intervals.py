@@ -93,7 +93,7 @@ def _pow(a: Interval, b: Interval) -> Interval:
 
 def _atan2(y: Interval, x: Interval) -> Interval:
     low, high = _hull(*(np.arctan2(a, b) for a in y for b in x))
-    across_cut = (x[0] <= 0) & (y[0] <= 0) & (y[1] >= 0)
+    across_cut = (x[0] < 0) & (y[0] < 0) & (y[1] >= 0)
     return np.where(across_cut, -np.pi, low), np.where(across_cut, np.pi, high)
 
 

@@ -14,6 +14,7 @@ say what is wrong with `2x`.
 """
 
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection
@@ -49,7 +50,7 @@ def parse(text: str, names: Collection[str], *, region: bool = False) -> Expr:
 class _Parser:
     def __init__(self, text: str, names: Collection[str]) -> None:
         self.text = text
-        self.names = set(names)
+        self.names = names
         self.tokens = tokenize(text)
         self.position = 0
         self.depth = 0
@@ -189,7 +190,7 @@ class _Parser:
         if SPELLINGS.get(name.lower(), name.lower()) in ARGUMENTS:
             fix = f"Write {name}(x), and {name}(x)^2 for its square."
             raise self.error(f"the function {quote(name)} needs brackets", fix)
-        known = sorted({*self.names, *CONSTANTS})
+        known = sorted({*itertools.islice(self.names, 200), *CONSTANTS})
         products = (f"{a}*{name[len(a) :]}" for a in known if name.startswith(a))
         product = next((p for p in products if p.split("*")[1] in known), None)
         fix = f"For a product write {product}." if product else nearest(name, known)
@@ -233,9 +234,9 @@ class _Parser:
             ends.append(self.quantity(self.nested(self.either)))
             if not self.accept(","):
                 raise self.error("sum takes 4 arguments", usage)
-        self.names.add(index.text)
+        outer, self.names = self.names, {*self.names, index.text}
         term = self.quantity(self.nested(self.either))
-        self.names.remove(index.text)
+        self.names = outer
         self.expect(")")
         return Expr("sum", *ends, term, value=index.text)
 

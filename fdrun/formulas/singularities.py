@@ -8,18 +8,22 @@ the farther ones or shrink to nothing.
 import functools
 import math
 import operator
+import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fdrun.clock import load
 from fdrun.formulas.expression import COORDINATES, Expr
 from fdrun.formulas.program import Program, on_arrays
 
+_PRECISION = threading.Lock()
+"""mpmath keeps its precision in a global."""
 _DIRECTIONS = ((0.8, 0.5, 0.3), (-0.3, 0.9, -0.4), (-0.7, -0.2, 0.6), (0.4, -0.6, -0.7))
 
 
 def limit(program: Program, point: Mapping[str, float]) -> float:
     """The limit at a point, from the directions in which the formula is real; NaN if none."""
-    import mpmath
+    mpmath = load("mpmath")
 
     def beside(distance: str, direction: Sequence[float]) -> float:
         values = {name: mpmath.mpf(value) for name, value in point.items()}
@@ -31,7 +35,7 @@ def limit(program: Program, point: Mapping[str, float]) -> float:
         except (ArithmeticError, TypeError, ValueError):
             return math.nan
 
-    with mpmath.workdps(250):
+    with _PRECISION, mpmath.workdps(250):
         pairs = [(beside("1e-30", d), beside("1e-45", d)) for d in _DIRECTIONS]
     pairs = [pair for pair in pairs if not math.isnan(sum(pair))]
     if not pairs or not all(math.isfinite(far + near) for far, near in pairs):
@@ -44,7 +48,7 @@ def limit(program: Program, point: Mapping[str, float]) -> float:
 
 
 def _on_long_numbers(part: Expr, args: Sequence[Any]) -> Any:
-    import mpmath
+    mpmath = load("mpmath")
 
     op = part.op
     if op == "number":

@@ -1,0 +1,10 @@
+# Friction and heat transfer in a rectangular duct with sides 1:2.
+problem:
+  kind: pipe
+  box: [[-1.1, 1.1], [-0.6, 0.6]]
+  domain: abs(x) < 1 and abs(y) < 1/2
+methods: [lsq6]
+ladder: [64, 96, 128, 192]
+expect:
+  - {quantity: poiseuille_number, value: 15.54805614661, rtol: 1e-5}
+  - {quantity: nusselt, value: 4.123304869757, rtol: 1e-5}

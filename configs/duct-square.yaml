@@ -1,0 +1,10 @@
+# Friction and heat transfer in a square duct.
+problem:
+  kind: pipe
+  box: [[-1.1, 1.1], [-1.1, 1.1]]
+  domain: abs(x) < 1 and abs(y) < 1
+methods: [lsq6]
+ladder: [64, 96, 128, 192]
+expect:
+  - {quantity: poiseuille_number, value: 14.22707688478, rtol: 1e-5}
+  - {quantity: nusselt, value: 3.607950744627, rtol: 1e-5}

@@ -1,0 +1,1 @@
+"""YAML to a validated, frozen Experiment, with line numbers in its errors."""

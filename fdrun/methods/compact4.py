@@ -1,0 +1,77 @@
+"""The compact scheme with jump corrections: order 4. Linnick and Fasel (2005).
+
+    (δx²/hx² + δy²/hy² + (hx² + hy²)/(12 hx² hy²) δx²δy²) U = (1 + δx²/12 + δy²/12) f/β
+
+The nine points lie on four lines through the node: the axes and the diagonals. Where one of them
+crosses the boundary, the correction replaces the value beyond by the Taylor series from inside,
+whose derivatives come from a one-sided Fornberg formula on that line. It needs only Dirichlet
+data. The source is continued past the boundary from its values at the nodes.
+
+For `kind: derivative`, see `compact_derivative`.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdrun.arrays import Floats
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.methods.base import Method, Reach, gaps, register_method
+from fdrun.methods.compact_derivative import differentiate
+from fdrun.methods.solution import Solution
+from fdrun.operators.fornberg import fornberg
+from fdrun.operators.ghosts import Ghosts, close
+from fdrun.operators.operator import LinearSystem
+from fdrun.operators.stencil import Stencil
+from fdrun.problems.kinds import Derivative, Elliptic, Problem
+from fdrun.solvers.base import Solver
+
+_POINTS = 5
+_STEPS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]).T
+
+
+@register_method
+class Compact(Method):
+    """The compact fourth-order scheme, with corrections at jumps and boundaries."""
+
+    name = "compact4"
+    order = 4
+    reach = Reach(kinds=("elliptic", "pipe", "derivative"), dimensions=(2,), coefficients=False)
+
+    def expected_order(self, problem: Problem) -> float:
+        # The second derivative's closure at the ends of the box is of order 3.
+        return 3 if isinstance(problem, Derivative) and problem.order == 2 else 4
+
+    def solve(self, problem: Problem, grid: Grid, solver: Solver) -> Solution:
+        if isinstance(problem, Derivative):
+            return differentiate(problem, grid)
+        return super().solve(problem, grid, solver)
+
+    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
+        stencil, squares = Stencil.of(problem, cut, 2), cut.grid.spacing**2
+        stencil = replace(stencil, cross=float(stencil.diffusion[0] * np.sum(1 / squares) / 12))
+        crossings = cut.crossings_along(_STEPS)
+        line = cut.line(_POINTS, crossings)
+        ghosts = Ghosts.along(cut, line, fornberg(line.positions, 1.0, count=line.count))
+        operator = close(stencil, cut, ghosts, gaps(problem, cut), crossings)
+        data = problem.boundary_of(cut, crossings).values()
+        return LinearSystem(
+            operator, problem.source.on(cut), data, load=lambda f: _averaged(cut, f)
+        )
+
+
+def _averaged(cut: Cut, source: Floats) -> Floats:
+    """(1 + δx²/12 + δy²/12) f"""
+    c, grid, f = cut.crossings, cut.grid, source.ravel()
+    line = cut.line(_POINTS)
+    nodes = line.columns[:, 1:]
+    count = np.sum(nodes < grid.size, axis=1)
+    weights = fornberg(line.positions[:, 1:], 1.0, count=count)[0]
+    ghost = np.sum(weights * f.take(nodes, mode="clip"), axis=1)
+    total = (12 - 2 * grid.dimension) * f
+    for stride in grid.strides:
+        total[stride:] += f[:-stride]
+        total[:-stride] += f[stride:]
+    np.add.at(total, c.node, ghost - f[c.node + grid.strides @ c.step])
+    return np.asarray(total.reshape(grid.shape) * cut.unknown / 12)

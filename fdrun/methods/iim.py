@@ -1,0 +1,169 @@
+"""The immersed interface method: order 2. LeVeque and Li (1994); Othechar (2013), 2.5 and 5.1.
+
+    Σ_k γ_k U_k - σ U = f + C
+
+At a node beside the interface, each U_k is expanded about the nearest point of the interface,
+through the jump relations if it lies beyond. The γ_k then match div(β grad u), and C collects the
+jump data. σ is taken at the interface, from the node's side, and f at the node.
+
+In 1D three nodes fix the γ_k. In 2D six do, but such rows lose stability at high contrast. Where
+β jumps, the γ_k are therefore those on nine nodes nearest the standard stencil that keep a
+maximum principle (Li and Ito 2001).
+
+On a domain, the node outside takes the same expansion about the boundary; see `iim_boundary`.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdrun.arrays import Floats, Ints, show_point, take
+from fdrun.errors import SolveError
+from fdrun.geometry.cut import INNER, Cut
+from fdrun.methods.base import Reach, register_method
+from fdrun.methods.ibm import blind_system, wall_values
+from fdrun.methods.iim_boundary import boundary_system
+from fdrun.methods.jump_relations import Frame, jump_map
+from fdrun.methods.miis import SimplifiedInterface
+from fdrun.operators.operator import LinearSystem, sparse_rows
+from fdrun.problems.kinds import Elliptic, Problem
+
+
+@register_method
+@dataclass(frozen=True)
+class ImmersedInterface(SimplifiedInterface):
+    """Rows derived from the jump relations, in coordinates that follow the curve."""
+
+    name = "iim"
+    aliases = ("mii",)
+    reach = Reach(kinds=("elliptic", "pipe"), dimensions=(1, 2), interfaces=True)
+
+    def objection(self, problem: Problem) -> str | None:
+        if (reason := super().objection(problem)) or problem.interface is None:
+            return reason
+        if problem.domain is not None:
+            return "it takes an interface or an irregular domain, but not both at once"
+        if self.reads_exact:
+            return "'flux: exact' concerns a domain's boundary, and has no effect on an interface"
+        return None
+
+    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
+        if problem.interface is not None:
+            return _interface_system(problem, cut)
+        if problem.dimension == 1 or problem.domain is None or self.reads_exact:
+            return super().discretise(problem, cut)
+        return boundary_system(problem, cut)
+
+
+def _interface_system(problem: Elliptic, cut: Cut) -> LinearSystem:
+    system, grid = blind_system(problem, cut), cut.grid
+    if not cut.crossings.on_interface.any():
+        return system
+    nodes, frame, warnings = _frames(cut)
+    side = cut.side.ravel()[nodes]
+    jump, target, sigma = jump_map(problem, frame, side)
+
+    steps = np.array(list(itertools.product((-1, 0, 1), repeat=grid.dimension))).T
+    stencil = nodes[:, None] + grid.strides @ steps
+    points = grid.points(stencil)
+    sides = cut.side.ravel()[stencil]
+    on_wall, known = sides == 0, np.zeros(stencil.shape)
+    sides[on_wall] = cut.side_of(points[:, on_wall])
+    known[on_wall] = wall_values(problem, cut, points[:, on_wall])
+    jets = frame.taylor(points)
+    jets = np.where((sides != side[:, None])[:, :, None], jets @ jump, jets)
+
+    # The conditions on γ, in units of h and of the node's β.
+    used = [0, 1, 3] if grid.dimension == 1 else slice(6)
+    units = grid.h ** np.array([0.0, 1, 1, 2, 2, 2])[used]
+    scale = target[:, 3] / grid.h**2
+    matrix = (jets[:, :, used] / units).transpose(0, 2, 1)
+    wanted = target[:, used] / units / scale[:, None]
+    if grid.dimension == 1:
+        gamma = np.linalg.solve(matrix, wanted[:, :, None])[:, :, 0]
+    else:
+        towards = frame.points - grid.points(nodes)
+        gamma = _nine_point_weights(matrix, wanted, steps, (grid.h / grid.spacing) ** 2, towards)
+    gamma *= scale[:, None]
+
+    correction = np.zeros(grid.shape)
+    correction.ravel()[nodes] = np.sum(gamma * (jets[:, :, 6] - known), axis=1)
+    gamma[:, steps.shape[1] // 2] += take(system.operator.stencil.reaction, nodes) - sigma
+    operator = system.operator.with_rows(nodes, sparse_rows(stencil, gamma * ~on_wall, grid.size))
+    return replace(system, operator=operator, correction=correction, warnings=warnings)
+
+
+def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
+    """The nodes beside the interface, each with a frame at the foot of its normal."""
+    assert cut.interface is not None
+    grid, level = cut.grid, cut.interface.level
+    c = cut.crossings[cut.crossings.on_interface]
+    ranking = np.lexsort((c.theta, c.node))
+    nodes, first, group = np.unique(c.node[ranking], return_index=True, return_inverse=True)
+    nearest = c[ranking[first]]
+    opposed = np.sum(c.normal[:, ranking] * nearest.normal[:, group], axis=0) < -0.5
+    warnings: tuple[str, ...] = ()
+    if opposed.any():
+        message = (
+            f"near {show_point(c.point[:, ranking[opposed][0]])} a node has the interface on both "
+            "sides, which one expansion cannot describe. Use a finer grid, or an lsq method."
+        )
+        if grid.dimension == 1:
+            raise SolveError(message)
+        warnings = (message,)
+    if grid.dimension == 1:
+        return nodes, Frame.on(level, nearest.point, nearest.normal), warnings
+
+    origin, foot = grid.points(nodes), nearest.point
+    with np.errstate(all="ignore"):
+        for slide in (1, 1, 1, 1, 1, 1, 0, 0, 0, 0):
+            gradient = np.array([level.derivative(k).raw(foot) for k in (0, 1)])
+            away = slide * (origin - foot)
+            excess = level.raw(foot) + np.sum(gradient * away, axis=0)
+            move = away - excess * gradient / np.sum(gradient**2, axis=0)
+            foot = foot + move
+        # At a corner or a tight bend the projection may fail; the crossing serves there.
+        good = np.hypot(*move) < 1e-9 * grid.h
+        good &= np.hypot(*(foot - origin)) <= np.hypot(*(nearest.point - origin)) + 1e-9 * grid.h
+        good &= np.all((foot >= np.array(grid.box)[:, :1]) & (foot <= np.array(grid.box)[:, 1:]), 0)
+    foot = np.where(good, foot, nearest.point)
+    normal = cut.interface.normal(foot) * np.where(cut.side.ravel()[nodes] == INNER, 1, -1)
+    good &= np.sum(normal * nearest.normal, axis=0) > 0
+    foot, normal = np.where(good, foot, nearest.point), np.where(good, normal, nearest.normal)
+    return nodes, Frame.on(level, foot, normal), warnings
+
+
+def _nine_point_weights(
+    matrix: Floats, wanted: Floats, steps: Ints, stiffness: Floats, towards: Floats
+) -> Floats:
+    """γ with matrix γ = wanted, near the five-point stencil, and not negative off the centre.
+
+    The signs are imposed by an active-set iteration on a stiff penalty. So every iterate is
+    consistent, and where no γ has the right signs the violation is merely small.
+    """
+    on_axis = np.abs(steps).sum(axis=0) == 1
+    standard = np.where(on_axis, stiffness @ np.abs(steps), 0.0)
+    standard[4] = -standard.sum()
+    size = np.abs(matrix).max(axis=2)
+    matrix, wanted = matrix / size[:, :, None], wanted / size
+    best, least = np.zeros((len(matrix), 9)), np.full(len(matrix), np.inf)
+    held, todo = np.zeros(best.shape, dtype=bool), np.arange(len(matrix))
+    for _ in range(30):
+        give = np.where(held, 1e-4, 1.0)
+        start = np.where(held, 0.0, standard)
+        rows = matrix[todo]
+        defect = wanted[todo, :, None] - rows @ start[:, :, None]
+        q, r = np.linalg.qr((rows * give[:, None, :]).transpose(0, 2, 1))
+        push = (q @ np.linalg.solve(r.transpose(0, 2, 1), defect))[:, :, 0]
+        gamma = start + give * push
+        violation = -np.minimum(np.delete(gamma, 4, axis=1), 0).sum(axis=1) / np.abs(gamma).sum(1)
+        better = violation < least[todo]
+        best[todo[better]], least[todo[better]] = gamma[better], violation[better]
+        again = standard + push / give < -1e-9
+        again[:, 4] = False
+        going = (again != held).any(axis=1)
+        todo, held = todo[going], again[going]
+        if not len(todo):
+            break
+    return best

@@ -1,0 +1,39 @@
+"""The modified immersed boundary method: order 2. Othechar (2013), sections 3.2 and 5.4.
+
+    U_outer = Σ θ (g - (1 - θ) U) / Σ θ²
+
+Each node just outside the domain takes the value that fits the boundary data best, in least
+squares, by linear interpolation along all of its cut edges. In 1D this is `mcl`.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from fdrun.geometry.cut import Cut
+from fdrun.methods.base import GhostMethod, Reach, register_method
+from fdrun.operators.ghosts import Ghosts
+from fdrun.problems.kinds import Elliptic
+
+
+@register_method
+class LeastSquaresGhost(GhostMethod):
+    """One least-squares ghost value for each node outside."""
+
+    name = "mfim"
+    order = 2
+    reach = Reach(dimensions=(1, 2))
+
+    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+        c, theta = cut.crossings, cut.crossings.theta
+        outer = c.node + cut.grid.strides @ c.step
+        _, group = np.unique(outer, return_inverse=True)
+        # A node in a thin gap faces two walls, and the solution differs on their far sides.
+        facing = np.array([np.bincount(group, part) for part in c.normal])
+        alone = (np.sum(facing**2, axis=0) < 0.5 * np.bincount(group) ** 2)[group]
+        alone |= cut.unknown.ravel()[outer]
+        edges = np.arange(len(c))
+        group = np.where(alone, len(c) + edges, group)
+        share = theta / np.bincount(group, theta**2)[group]
+        members = sparse.csr_array((np.ones(len(c)), (edges, group)))
+        weights = np.stack([share, share * (theta - 1)], axis=1)
+        return Ghosts(members @ members.T @ Ghosts.along(cut, cut.line(2), weights).matrix)

@@ -1,0 +1,1 @@
+"""The discrete operator, the weights it is built from, and the function behind a nodal field."""

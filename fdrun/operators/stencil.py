@@ -1,0 +1,108 @@
+"""The regular rows of an operator: centred differences of
+
+    Σ_axes (diffusion u_xx + drift u_x) - reaction u.
+
+Each row is kept as weights on the differences u[neighbour] - u[node]. Constants are then
+annihilated exactly, which keeps round-off from growing like 1/h².
+"""
+
+import functools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fdrun.arrays import Field, Floats, Ints
+from fdrun.formulas import Formula
+from fdrun.formulas.expression import COORDINATES
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.operators.fornberg import fornberg
+from fdrun.problems.kinds import Elliptic
+
+
+@functools.cache
+def centred(order: int) -> tuple[Ints, Floats, Floats]:
+    """The offsets other than 0, and their weights for the first and the second derivative."""
+    offsets = np.arange(-order // 2, order // 2 + 1)
+    _, first, second = fornberg(offsets, 0.0, 2)[:, 0]
+    keep = offsets != 0
+    return offsets[keep], (first - first[::-1])[keep] / 2, (second + second[::-1])[keep] / 2
+
+
+@dataclass(frozen=True)
+class Term:
+    """coefficient · Σ_k weights[k] (u[node + distances[k] · step] - u[node])"""
+
+    coefficient: Field
+    step: Ints
+    distances: Ints
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Stencil:
+    grid: Grid
+    order: int
+    diffusion: tuple[Field, ...]
+    reaction: Field
+    drift: tuple[Field, ...] = ()
+    cross: float = 0.0
+    """The coefficient of δx² δy², which the compact nine-point scheme adds."""
+
+    @classmethod
+    def of(cls, problem: Elliptic, cut: Cut, order: int) -> "Stencil":
+        """The stencil of div(beta grad u) - sigma u."""
+        beta, axes = problem.beta.on(cut), range(cut.grid.dimension)
+        diffusion = tuple(beta if a == 1 else a * beta for a in problem.axis_factors())
+        stencil = cls(cut.grid, order, diffusion, problem.sigma.on(cut))
+        if None not in (problem.beta.inside.constant, problem.beta.outside.constant):
+            return stencil
+        if order == 2:
+            pairs = [_flux_form(problem, cut, axis, beta) for axis in axes]
+            return replace(
+                stencil, diffusion=tuple(p[0] for p in pairs), drift=tuple(p[1] for p in pairs)
+            )
+        return replace(stencil, drift=tuple(problem.beta.derivative(k).on(cut) for k in axes))
+
+    @property
+    def reach(self) -> int:
+        return self.order // 2
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        distances, first, second = centred(self.order)
+        axes, h = np.eye(self.grid.dimension, dtype=np.intp), self.grid.spacing
+        terms = [
+            Term(c, axes[k], distances, second / h[k] ** 2) for k, c in enumerate(self.diffusion)
+        ]
+        terms += [Term(c, axes[k], distances, first / h[k]) for k, c in enumerate(self.drift)]
+        if self.cross:
+            # δx² δy² is the second differences along both diagonals, less twice those on the axes.
+            lines = (((1, 1), 1), ((1, -1), 1), ((1, 0), -2), ((0, 1), -2))
+            terms += [Term(self.cross, np.array(s), distances, w * second) for s, w in lines]
+        return tuple(terms)
+
+
+def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Field) -> tuple[Floats, Floats]:
+    """Diffusion and drift that give (β₊(U₊ - U) - β₋(U - U₋))/h², with β at the midpoints.
+
+    A midpoint next to an edge may lie beyond it, so there β and its slope at the node are used.
+    """
+    h, name = float(cut.grid.spacing[axis]), COORDINATES[axis]
+    nodes = np.unique(cut.crossings.node[cut.crossings.axis == axis])
+    side = cut.side.copy()
+    side.ravel()[nodes] = 0
+    regular = replace(cut, side=side, interface_nodes=nodes[:0])
+
+    def shifted(by: float) -> Field:
+        moved = {name: Formula.variable(name) + by}
+        data = problem.beta.map(lambda formula: formula.substitute(**moved))
+        return replace(data, positive=True).on(regular)
+
+    behind, ahead = shifted(-h / 2), shifted(h / 2)
+    diffusion, drift = np.asarray((ahead + behind) / 2), np.asarray((ahead - behind) / h)
+    diffusion.ravel()[nodes] = np.ravel(beta)[nodes]
+    slope = problem.beta.derivative(axis)
+    drift.ravel()[nodes] = slope.at(cut.grid.points(nodes), cut.side.ravel()[nodes])
+    return diffusion, drift

@@ -1,0 +1,97 @@
+"""Boundary conditions, all in the form a u + b du/dn = value."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from fdrun.arrays import Floats, Ints, show_point
+from fdrun.errors import IllPosedError
+from fdrun.geometry.region import EDGE, Region
+from fdrun.problems.data import Data
+
+ConditionKind = Literal["dirichlet", "neumann", "robin"]
+
+
+@dataclass(frozen=True)
+class Condition:
+    kind: ConditionKind
+    a: Data
+    b: Data
+    value: Data
+    where: Region | None = None
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """The conditions at some points of the boundary. The first whose `where` holds applies."""
+
+    conditions: tuple[Condition, ...]
+    points: Floats
+    normal: Floats
+    side: Ints
+    roundoff: Floats
+    chosen: Ints
+    """The number of each point's condition."""
+
+    @classmethod
+    def at(
+        cls,
+        conditions: tuple[Condition, ...],
+        points: Floats,
+        normal: Floats,
+        side: Ints,
+        roundoff: Floats,
+    ) -> "Boundary":
+        chosen = np.full(len(side), -1)
+        for k, condition in reversed(list(enumerate(conditions))):
+            chosen[condition.where.contains(points, roundoff) if condition.where else ...] = k
+        for k, condition in enumerate(conditions):
+            # A point left on the very edge of a `where`, as x = 0 between x < 0 and x > 0.
+            left = np.flatnonzero(chosen < 0)
+            if condition.where and len(left):
+                chosen[left[condition.where.locate(points[:, left], roundoff) == EDGE]] = k
+        if np.any(chosen < 0):
+            raise IllPosedError(
+                f"no condition covers the boundary at {show_point(points[:, chosen.argmin()])}. "
+                "Widen a 'where', or end the list with a condition that has none. The box's "
+                "walls count wherever the domain reaches them.",
+                "boundary",
+            )
+        return cls(conditions, points, normal, side, roundoff, chosen)
+
+    def parts(self) -> Iterator[tuple[Condition, Ints]]:
+        for k, condition in enumerate(self.conditions):
+            which = np.flatnonzero(self.chosen == k)
+            if len(which):
+                yield condition, which
+
+    def evaluate(self, data: Data, which: Any = ..., t: float = 0.0) -> Floats:
+        """Data at some of the points, as the limit from inside the domain."""
+        normal = self.normal[:, which]
+        lean = -16 * self.roundoff * normal
+        return data.at(self.points[:, which], self.side[which], normal=normal, lean=lean, t=t)
+
+    def evaluator(self, which: Ints) -> Callable[[Data], Floats]:
+        return lambda data: self.evaluate(data, which)
+
+    def values(self, t: float = 0.0) -> Floats:
+        values = np.empty(len(self.chosen))
+        for condition, which in self.parts():
+            values[which] = self.evaluate(condition.value, which, t)
+        return values
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """a and b."""
+        a, b = np.empty((2, len(self.chosen)))
+        for condition, which in self.parts():
+            a[which], b[which] = (self.evaluate(c, which) for c in (condition.a, condition.b))
+        void = (a == 0) & (b == 0)
+        if void.any():
+            raise IllPosedError(
+                f"the Robin condition has a = b = 0 at {show_point(self.points[:, void.argmax()])}"
+                ", so it says nothing. Make one of them non-zero.",
+                "boundary",
+            )
+        return a, b

@@ -1,0 +1,69 @@
+"""Names to classes, for methods and solvers alike."""
+
+import dataclasses
+import re
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, TypeVar
+
+from fdrun.errors import ConfigError, nearest, quote
+
+
+@dataclasses.dataclass(frozen=True)
+class Plugin:
+    """Something that a config names. The fields of a subclass are its options."""
+
+    name: ClassVar[str]
+    aliases: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def summary(cls) -> str:
+        """The first line of the docstring."""
+        return (cls.__doc__ or "").strip().split("\n")[0]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
+        return {field.name: value for field, value in values if value != field.default}
+
+
+P = TypeVar("P", bound=Plugin)
+C = TypeVar("C", bound=type)
+
+
+class Registry(Generic[P]):
+    def __init__(self, noun: str, base: type) -> None:
+        self.noun = noun
+        self.base = base
+        self._classes: dict[str, type[P]] = {}
+
+    def register(self, cls: C) -> C:
+        """Make a class known by its `name` and `aliases`. Use it as a decorator."""
+        if not isinstance(cls, type) or not issubclass(cls, self.base):
+            raise TypeError(f"a {self.noun} must be a subclass of fdrun.{self.base.__name__}")
+        plugin: Any = cls if "__dataclass_fields__" in vars(cls) else _frozen(cls)
+        names = (getattr(plugin, "name", None), *plugin.aliases)
+        for name in names:
+            if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+                raise TypeError(f"{cls.__name__} needs a `name` in lower case, such as 'cubic'")
+            holder = self._classes.get(name, plugin)
+            if (holder.__module__, holder.__qualname__) != (cls.__module__, cls.__qualname__):
+                raise TypeError(f"the {self.noun} name '{name}' is taken; choose another")
+        self._classes |= dict.fromkeys(map(str, names), plugin)
+        return cls
+
+    def forget(self, module: str) -> None:
+        self._classes = {k: c for k, c in self._classes.items() if c.__module__ != module}
+
+    def __getitem__(self, name: str) -> type[P]:
+        found = self._classes.get(name.strip().lower())
+        if found is None:
+            raise ConfigError(f"unknown {self.noun} {quote(name)}. {nearest(name, self._classes)}")
+        return found
+
+    def __iter__(self) -> Iterator[type[P]]:
+        return iter(dict.fromkeys(self._classes.values()))
+
+
+def _frozen(cls: type) -> type:
+    return dataclasses.dataclass(frozen=True)(cls)

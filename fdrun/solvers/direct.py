@@ -1,0 +1,98 @@
+"""LU factorisation: banded in 1D, SuperLU otherwise, with iterative refinement."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from fdrun.arrays import Floats, largest
+from fdrun.errors import IllPosedError
+from fdrun.operators.operator import Operator, Sparse
+from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
+
+SINGULAR = (
+    "the linear system is singular. A negative sigma, or a Robin condition with a and b of "
+    "opposite signs, can sit on an eigenvalue: change it. Otherwise refine the grid."
+)
+
+
+@register_solver
+class Direct(Solver):
+    """Sparse LU factorisation, banded in 1D."""
+
+    name = "direct"
+
+    def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
+        unknown = operator.cut.unknown
+        solve = factorise(operator.matrix(), banded=unknown.ndim == 1)
+
+        def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
+            values = operator.spread(solve(right_side[unknown]))
+            error = 0.0
+            # The residual comes from the stencil, which is more exact than the matrix's entries.
+            for _ in range(0 if rough else 3):
+                correction = solve((right_side - operator.apply(values))[unknown])
+                values[unknown] += correction
+                error = largest(correction)
+                if error <= 1e-8 * largest(values):
+                    error = 0.0
+                    break
+            if not error <= 1e-4 * largest(values):
+                raise IllPosedError(SINGULAR)
+            return Solved(values, self.name, error=error)
+
+        return inverse
+
+    def bytes_per_unknown(self, dimension: int, order: int, unknowns: float) -> float:
+        fill = (order, math.log2(unknowns + 2) * order**1.5, unknowns ** (1 / 3) * order**2 * 2)
+        return 300 + 25 * float(fill[dimension - 1])
+
+
+def factorise(matrix: Sparse, banded: bool = False) -> Callable[[Floats], Floats]:
+    """A function that solves with the matrix. Rows are scaled first, so units do not matter."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    lengths = np.diff(matrix.indptr)
+    if not lengths.all():
+        raise IllPosedError(SINGULAR)
+    scale = 1 / np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
+    matrix.data *= np.repeat(scale, lengths)
+    if banded:
+        entries = matrix.tocoo()
+        width = int(np.abs(entries.row - entries.col).max())
+        band = np.zeros((3 * width + 1, matrix.shape[0]))
+        band[2 * width + entries.row - entries.col, entries.col] = entries.data
+        lu, pivots, status = lapack.dgbtrf(band, width, width)
+        if status:
+            raise IllPosedError(SINGULAR)
+        return lambda b: np.asarray(lapack.dgbtrs(lu, width, width, scale * b, pivots)[0])
+    try:
+        factors = splu(
+            matrix.tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=1e-3,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise IllPosedError(SINGULAR) from error
+    return lambda b: np.asarray(factors.solve(scale * b))
+
+
+def condition_number(matrix: Sparse) -> float:
+    """The ratio of the largest singular value to the smallest."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    size = matrix.shape[0]
+    matrix = matrix / largest(matrix.data)
+    if size <= 300:
+        return float(np.linalg.cond(matrix.toarray()))
+    forward, backward = factorise(matrix), factorise(matrix.T)
+    products = (lambda v: matrix.T @ (matrix @ v), lambda v: forward(backward(v)))
+    start = np.random.default_rng(0).random(size)
+    extremes = [
+        eigsh(LinearOperator((size, size), product, dtype=float), 1, v0=start, tol=1e-7, ncv=60)[0]
+        for product in products
+    ]
+    return float(np.sqrt(extremes[0] * extremes[1])[0])

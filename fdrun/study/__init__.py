@@ -1,0 +1,1 @@
+"""Run a ladder or a sweep: norms, orders, estimates, expectations, stored runs and executors."""

@@ -1,0 +1,78 @@
+"""Orders of convergence, and error bars for a quantity whose exact value is not known.
+
+The three finest grids give the trend, the order and the extrapolated value, by the procedure of
+Celik et al. (2008). On a cut grid the error is not smooth in h, so two grids can agree by luck.
+The uncertainty therefore takes the grid convergence index (Roache 1994) of every coarser grid
+against the finest, and keeps the largest. For data that follow a power law they are all equal.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fdrun.study.records import Estimate
+
+_GRIDS = 4
+"""Coarser grids than the finest four say little about the finest."""
+
+
+def fitted_order(h: Sequence[float], errors: Sequence[float]) -> float | None:
+    """The slope of the least-squares line through (log h, log error)."""
+    if len(h) < 2:
+        return None
+    x, y = np.log(h), np.log(errors)
+    return float(np.sum((x - x.mean()) * y) / np.sum((x - x.mean()) ** 2))
+
+
+def estimate(
+    h: Sequence[float], values: Sequence[float], formal: float, noise: float = 0.0
+) -> Estimate | None:
+    """`h` and `values` run from the finest grid to the coarsest. Three grids are needed."""
+    if len(h) < 3:
+        return None
+    h, values = h[:_GRIDS], values[:_GRIDS]
+    first, second = values[0] - values[1], values[1] - values[2]
+    if max(abs(first), abs(second)) <= noise:
+        return Estimate("round-off", None, values[0], max(noise, abs(first) + abs(second)))
+
+    def index(order: float, safety: float) -> float:
+        pairs = zip(h[1:], values[1:], strict=True)
+        worst = max(abs(v - values[0]) / ((step / h[0]) ** order - 1) for step, v in pairs)
+        return max(safety * worst, noise)
+
+    if abs(first) <= noise:
+        return Estimate("round-off", None, values[0], max(noise, index(formal, 1)))
+    order = _observed_order(h[:3], abs(second / first))
+    if first * second < 0 or order is None:
+        # With a fourth grid, growth must also beat its change to be more than a lucky middle grid.
+        growing = order is None and all(abs(first) > abs(values[2] - v) for v in values[3:])
+        if growing and (first * second > 0 or len(h) > 3):
+            return Estimate("diverging", None, None, None)
+        return Estimate("oscillating", None, None, max(index(formal / 2, 1.25), 3 * abs(first)))
+
+    extrapolated = values[0] + first / ((h[1] / h[0]) ** order - 1)
+    steady = 0.75 * formal <= order <= 1.1 * formal
+    if len(h) > 3:
+        third = values[2] - values[3]
+        again = _observed_order(h[1:], third / second) if third * second > 0 else None
+        steady = again is not None and abs(again - order) <= 0.1 * order
+    if steady:
+        return Estimate("monotone", order, extrapolated, index(min(order, formal), 1.25))
+    return Estimate("monotone", order, extrapolated, index(min(order, 0.75 * formal), 3))
+
+
+def _observed_order(h: Sequence[float], ratio: float) -> float | None:
+    """The p > 0 for which (h₃ᵖ - h₂ᵖ)/(h₂ᵖ - h₁ᵖ) is the ratio of the changes; None if none is."""
+    fine, coarse = math.log(h[1] / h[0]), math.log(h[2] / h[1])
+
+    def predicted(p: float) -> float:
+        return math.expm1(p * coarse) / -math.expm1(-p * fine)
+
+    low, high = 1e-3, 40.0
+    if ratio <= predicted(low):
+        return None
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if predicted(middle) < ratio else (low, middle)
+    return low

@@ -1,0 +1,44 @@
+"""The memory that a run would need, and the memory that there is."""
+
+from pathlib import Path
+
+import psutil
+
+from fdrun.config.experiment import Experiment
+from fdrun.geometry.grid import Grid
+from fdrun.operators.polynomials import coefficient_count
+from fdrun.problems.kinds import Heat
+from fdrun.study.measuring import Task
+
+_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def installed() -> float:
+    """The machine's memory, or a container's share of it."""
+    sizes = [float(psutil.virtual_memory().total)]
+    for path in _GROUP_LIMITS:
+        try:
+            sizes.append(float(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return min(sizes)
+
+
+def available() -> float:
+    return min(float(psutil.virtual_memory().available), installed())
+
+
+def needed(experiment: Experiment, task: Task) -> float:
+    """An estimate in bytes, for a domain that fills half of its box."""
+    problem, order = (
+        experiment.variant(task.variant).case.problem,
+        experiment.methods[task.method].order,
+    )
+    grid = Grid.over(problem.box, task.n)
+    d, nodes = grid.dimension, float(grid.size)
+    unknowns = nodes / 2 if problem.domain else nodes
+    fields = 6 + 2 * (len(problem.snapshots) if isinstance(problem, Heat) else 0)
+    crossings = 2 * d * unknowns ** (1 - 1 / d)
+    fits = crossings * (600 + (order > 2) * 60 * order * coefficient_count(d, order + 1))
+    solver = unknowns * experiment.solver.bytes_per_unknown(d, order, unknowns)
+    return 2e8 + 8 * fields * nodes + fits + solver

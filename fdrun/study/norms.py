@@ -1,0 +1,108 @@
+"""The error of a solution against the exact one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdrun import threads
+from fdrun.arrays import Floats, Ints, largest
+from fdrun.errors import IllPosedError
+from fdrun.geometry.cut import OUTER, Cut
+from fdrun.methods.solution import Solution
+from fdrun.operators.ghosts import rows_in_reach
+from fdrun.operators.reconstruction import Reconstruction
+from fdrun.operators.stencil import centred
+from fdrun.problems.data import Data, occupied
+from fdrun.study.records import LargestError, Numbers
+
+
+@dataclass(frozen=True)
+class Errors:
+    field: Floats
+    norms: Numbers
+    largest: LargestError
+
+
+def measure_errors(exact: Data, solution: Solution, u: Reconstruction, t: float) -> Errors:
+    cut, grid = solution.cut, solution.cut.grid
+    truth = (
+        np.asarray(exact.on(cut, t) * cut.unknown)
+        if exact.constant is not None
+        else exact.on(cut, t)
+    )
+    assert isinstance(truth, np.ndarray)
+    if solution.computed is not None:
+        others = np.flatnonzero(solution.computed & ~cut.unknown)
+        points = grid.points(others)
+        inwards = 16 * grid.roundoff * np.sign(np.mean(grid.box, axis=1, keepdims=True) - points)
+        truth.ravel()[others] = exact.at(points, cut.side_of(points), lean=inwards, t=t)
+    size = _root_sum_square(truth)
+    error = np.subtract(u.values, truth, out=truth)
+    for piece in solution.floating:
+        error[cut.pieces == piece] -= error[cut.pieces == piece].mean()
+
+    cell, total = float(np.prod(grid.spacing)), _root_sum_square(error)
+    worst = max(int(error.argmax()), int(error.argmin()), key=lambda node: abs(error.flat[node]))
+    norms: Numbers = {
+        "max": abs(float(error.flat[worst])),
+        "l1": cell * sum(float(np.abs(error[slab]).sum()) for slab in grid.slabs()),
+        "l2": math.sqrt(cell) * total,
+        "l2_rel": total / size if size else None,
+        "grad_max": _gradient_error(exact, u, t) if solution.computed is None else None,
+    }
+    return Errors(error, norms, _locate(cut, worst, u.order // 2))
+
+
+def _root_sum_square(values: Floats) -> float:
+    scale = largest(values)
+    if 1e-100 < scale < 1e100 or scale == 0:
+        return float(np.linalg.norm(values.ravel()))
+    return scale * float(np.linalg.norm(values.ravel() / scale))
+
+
+def _locate(cut: Cut, node: int, reach: int) -> LargestError:
+    c, point = cut.crossings, cut.grid.points(np.array(node)).tolist()
+    if node in rows_in_reach(c[c.on_interface], cut.grid.strides, reach + 1):
+        return LargestError(point, "interface")
+    near = node in rows_in_reach(c, cut.grid.strides, reach + 1) or not cut.unknown.flat[node]
+    return LargestError(point, "boundary" if near else "interior")
+
+
+def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
+    """The largest length of the gradient's error: centred differences, or fits near an edge."""
+    cut, grid = u.cut, u.cut.grid
+    near: Ints = rows_in_reach(cut.crossings, grid.strides, u.order // 2)
+    regular = cut.unknown.copy()
+    regular.ravel()[near] = False
+    distances, weights, _ = centred(u.order)
+    slopes = [exact.derivative(axis) for axis in range(grid.dimension)]
+    reach = u.order // 2
+
+    def in_slab(slab: slice) -> float:
+        window = tuple(
+            slice(max(part.start, reach), max(min(part.stop, size - reach), part.start, reach))
+            for part, size in zip(occupied(cut, slab), grid.shape, strict=True)
+        )
+        if not regular[window].any():
+            return 0.0
+        square = np.zeros(regular[window].shape)
+        for axis, slope in enumerate(slopes):
+            error = np.zeros(square.shape)
+            slope.fill(error, cut, window, t)
+            for distance, weight in zip(distances, weights / grid.spacing[axis], strict=True):
+                moved = slice(window[axis].start + distance, window[axis].stop + distance)
+                error -= weight * u.values[(*window[:axis], moved, *window[axis + 1 :])]
+            square += error * error
+        return float(np.max(square, where=regular[window], initial=0))
+
+    try:
+        points, side = grid.points(near), cut.side.ravel()[near]
+        lean = None
+        if cut.interface is not None and exact.branches:
+            lean = np.where(side == OUTER, 16, -16) * grid.roundoff * cut.interface.normal(points)
+        truth = [slope.at(points, side, lean=lean, t=t) for slope in slopes]
+        beside = np.sum((u.fitted(points, side, gradient=True)[1:] - truth) ** 2, axis=0)
+        return math.sqrt(max(largest(beside), *threads.each(in_slab, grid.slabs())))
+    except IllPosedError:  # The exact solution has no gradient at some node, as r has none at 0.
+        return None

@@ -1,0 +1,50 @@
+"""How far a solution can be trusted, whatever the discretisation error."""
+
+import numpy as np
+
+from fdrun.arrays import EPSILON, largest
+from fdrun.errors import IllPosedError, SolveError
+from fdrun.methods.solution import Solution
+from fdrun.solvers.direct import SINGULAR
+
+
+def residual(solution: Solution) -> float | None:
+    """max|D⁻¹r| / max|u|, where D holds the size of each row."""
+    if solution.system is None or solution.inverse is None:
+        return None
+    operator, grid = solution.system.operator, solution.cut.grid
+    r = operator.apply(solution.values)
+    r -= solution.system.right_side()
+    stencil = operator.stencil
+    rows = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
+    rows = rows + np.abs(stencil.reaction)
+    irregular = r.ravel()[operator.rows] / (abs(operator.coupling).sum(axis=1) / 2)
+    np.divide(r, rows, out=r, where=operator.regular)
+    r.ravel()[operator.rows] = irregular
+    return largest(r) / (largest(solution.values) or 1.0)
+
+
+def noise(solution: Solution) -> float:
+    """A bound on the part of the error that comes from round-off and from stopping an iteration.
+
+    Where a maximum principle does not bound it, it is measured: by the response of the system to
+    a rounding error in every term of the irregular rows.
+    """
+    u, system = solution.values, solution.system
+    size = max(largest(u), largest(np.nan_to_num(solution.trace)))
+    if not np.isfinite(size):
+        raise SolveError("the solution is not finite. Check the size of the data, or rescale them.")
+    level = max(100 * EPSILON * size, solution.noise) + 3 * solution.solved.error
+    if system is None or solution.inverse is None:
+        return level
+    operator = system.operator
+    plain = operator.stencil.order == 2 and not np.isnan(solution.trace).any()
+    if plain and np.min(operator.stencil.reaction) >= 0:
+        return level
+    rounding = np.zeros(u.shape)
+    terms = abs(operator.coupling) @ np.abs(u.ravel()) + abs(operator.lift) @ np.abs(system.data)
+    rounding.ravel()[operator.rows] = EPSILON * terms
+    response = largest(solution.inverse(rounding, rough=True).values)
+    if response > 1e-3 * size > 0:
+        raise IllPosedError(SINGULAR)
+    return level + response

@@ -1,0 +1,118 @@
+"""Run an experiment: check it, reuse what is stored, compute the rest, and draw conclusions."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from fdrun.config.document import refuse
+from fdrun.config.experiment import Experiment, with_values
+from fdrun.config.loading import named_by
+from fdrun.study import executors
+from fdrun.study.admission import admit
+from fdrun.study.measuring import Outcome, Task
+from fdrun.study.records import Field, Run
+from fdrun.study.results import Series, Study
+from fdrun.study.store import DamagedError, Store
+from fdrun.study.summary import doubt, judge, summarise, with_orders
+
+
+@dataclass(frozen=True)
+class Listener:
+    """What the caller is told while the study runs."""
+
+    warn: Callable[[str], None] = lambda message: None
+    progress: Callable[[int, int, str], None] = lambda done, total, current: None
+
+
+def run_study(
+    experiment: Experiment,
+    folder: Path | None = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    fresh: bool = False,
+    listener: Listener | None = None,
+) -> Study:
+    """With a folder, each run is stored there as it finishes; without one, all stay in memory."""
+    listener = listener or Listener()
+    warnings: list[str] = []
+
+    def warn(message: str) -> None:
+        if message not in warnings:
+            warnings.append(message)
+            listener.warn(message)
+
+    for message in admit(experiment, local=scheduler is None):
+        warn(message)
+    tasks = [
+        Task(variant, method, n)
+        for variant in range(len(experiment.sweep))
+        for method in range(len(experiment.methods))
+        for n in experiment.ladder
+    ]
+    store = Store(folder, experiment) if folder else None
+    outcomes: dict[Task, Outcome] = {}
+    for task in tasks:
+        try:
+            if store and not fresh and (run := store.find(task)):
+                outcomes[task] = Outcome(run)
+        except DamagedError as error:
+            warn(str(error))
+
+    def started(task: Task) -> None:
+        label = experiment.methods[task.method].label
+        listener.progress(len(outcomes), len(tasks), f"{label}, n = {task.n}")
+
+    missing = [task for task in tasks if task not in outcomes]
+    if scheduler and missing:
+        finished = executors.on_cluster(experiment, missing, started, scheduler)
+    elif jobs > 1 and missing:
+        finished = executors.in_processes(experiment, missing, started, jobs)
+    else:
+        finished = executors.in_turn(experiment, missing, started)
+    with contextlib.closing(finished):
+        for task, outcome in finished:
+            if store and outcome.field:
+                store.save(task, outcome.run, outcome.field)
+                outcome = Outcome(outcome.run)
+            outcomes[task] = outcome
+    listener.progress(len(tasks), len(tasks), "")
+    if all(outcome.ill_posed is not None for outcome in outcomes.values()):
+        first = outcomes[tasks[0]]
+        refuse([experiment.describe(("problem", first.ill_posed or ""), first.run.message or "")])
+
+    def field(variant: int, method: int, n: int) -> Field:
+        task = Task(variant, method, n)
+        kept = outcomes[task].field
+        if kept is None and (store is None or outcomes[task].run.status != "ok"):
+            raise KeyError(f"the run at n = {n} failed, so it has no field")
+        return kept or store.field(task)  # type: ignore[union-attr]
+
+    return _conclude(experiment, [outcomes[task].run for task in tasks], field, warn, warnings)
+
+
+def _conclude(
+    experiment: Experiment,
+    runs: Sequence[Run],
+    field: Callable[[int, int, int], Field],
+    warn: Callable[[str], None],
+    warnings: list[str],
+) -> Study:
+    study, rungs = Study(experiment, [], [], warnings), len(experiment.ladder)
+    for first in range(0, len(runs), rungs):
+        place = divmod(first // rungs, len(experiment.methods))
+        variant, method = experiment.variant(place[0]), experiment.methods[place[1]]
+        own = with_orders(runs[first : first + rungs])
+        summary = summarise(own, method.expected_order(variant.case.problem))
+        study.series.append(Series(variant, own, summary, functools.partial(field, *place)))
+        for run in own:
+            for message in run.warnings:
+                warn(f"{run.label}, n = {run.n}: {message}{with_values(variant.swept)}")
+        if message := doubt(summary, own):
+            warn(f"{method.label}: {message}{with_values(variant.swept)}")
+        for expectation in experiment.config.expect:
+            if named_by(expectation, [method]):
+                study.verdicts.extend(judge(expectation, variant, summary, own))
+    return study

@@ -1,0 +1,241 @@
+"""Whether a problem has one solution, and whether the grids can see it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fdrun.arrays import Floats, largest, show_point
+from fdrun.config.experiment import Variant
+from fdrun.config.validation import Mistake
+from fdrun.errors import IllPosedError, SolveError
+from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.clouds import nearest_unknowns
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.geometry.quadrature import Rule, Surface
+from fdrun.geometry.region import OUTSIDE, Region
+from fdrun.methods import METHODS
+from fdrun.methods.steady import floating_pieces
+from fdrun.problems.boundary import Boundary
+from fdrun.problems.data import Data
+from fdrun.problems.kinds import Derivative, Elliptic, Heat, Problem
+from fdrun.solvers.direct import factorise
+from fdrun.study.integrals import sides_at
+
+_CHEAP_NODES = 300_000
+"""Larger grids are checked by their own runs, which make the same evaluations."""
+
+
+def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake]:
+    problem, exact = variant.case.problem, variant.case.exact
+    grids = [Grid.over(problem.box, n) for n in ladder]
+    cheap = [grid for grid in grids if grid.size <= _CHEAP_NODES]
+    cuts = [problem.cut(grid) for grid in cheap] or [rough_cut(problem, ladder[0])]
+    outside = cuts[0].region.locate(variant.probes, 4 * grids[0].roundoff) == OUTSIDE
+    for k in np.flatnonzero(outside):
+        point = show_point(variant.probes[:, k])
+        yield ("probes", int(k)), f"{point} is outside the domain. Move it inside, or remove it."
+    for cut in cuts:
+        for data in (*_volume_data(problem), *filter(None, [exact])):
+            data.on(cut, 0.0 if data is getattr(problem, "initial", None) else problem.time)
+        if isinstance(problem, Elliptic):
+            _check_edges(problem, cut)
+    if isinstance(problem, Derivative) and not (cuts[-1].side == 1).any():
+        raise IllPosedError(
+            "no node lies inside the domain. Check it, or use finer grids.", "domain"
+        )
+    if isinstance(problem, Elliptic):
+        yield from _check_conditions(problem, cuts[-1])
+        _check_continuous(problem.beta, cuts[-1])
+        if not isinstance(problem, Heat):
+            _check_balance(problem, cuts[-1])
+            _check_resonance(problem, cuts[-1])
+
+
+def rough_cut(problem: Problem, n: int) -> Cut:
+    """A cut that is cheap, unless the domain is so small that it takes the grid with n intervals."""
+    try:
+        cut = problem.cut(problem.coarse_grid())
+        if np.count_nonzero(cut.unknown) > 30:
+            return cut
+    except IllPosedError:
+        pass
+    return problem.cut(Grid.over(problem.box, n))
+
+
+def _volume_data(problem: Problem) -> list[Data]:
+    if isinstance(problem, Derivative):
+        return [replace(problem.function, outside=problem.function.outside * 0)]
+    assert isinstance(problem, Elliptic)
+    initial = [problem.initial] if isinstance(problem, Heat) else []
+    return [problem.beta, problem.sigma, problem.source, *initial]
+
+
+def _check_edges(problem: Elliptic, cut: Cut) -> None:
+    boundary = problem.boundary_of(cut)
+    boundary.values(problem.time)
+    # beta may vanish on a Neumann wall, as it does on the axis of a cylinder.
+    boundary.evaluate(problem.beta, boundary.coefficients()[1] == 0)
+    c = cut.crossings[cut.crossings.on_interface]
+    outwards = np.where(cut.side.ravel()[c.node] == 1, 1, -1) * c.normal
+    for data in (problem.beta, problem.jump_value, problem.jump_flux) if len(c) else ():
+        problem.jump(data, c.point, outwards)
+
+
+def _rules(
+    problem: Elliptic, cut: Cut, points: int, volume: bool
+) -> Iterator[tuple[Rule, Surface]]:
+    """Quadrature that follows every edge across which the data may jump."""
+    blocks = Blocks(problem.coarse_grid(), 1 + (problem.dimension < 3))
+    regions: list[Region | None] = [cut.region, cut.interface]
+    regions += [condition.where for condition in problem.conditions]
+    for data in (problem.source, problem.jump_flux, *(c.value for c in problem.conditions)):
+        regions += data.jumps() if volume else []
+    state = blocks.survey(cut.region)
+    return blocks.rules(
+        list(filter(None, regions)), state != OUTSIDE if volume else state == 0, points
+    )
+
+
+def _boundary(problem: Elliptic, cut: Cut, surface: Surface) -> tuple[Rule, Boundary]:
+    edge = surface.edge_of(cut.region, cut.grid.roundoff)
+    points = edge.rule.points
+    return edge.rule, problem.boundary(points, edge.normal, sides_at(cut, points))
+
+
+def _check_conditions(problem: Elliptic, cut: Cut) -> Iterator[Mistake]:
+    """Every stretch of the boundary has a condition, and every condition has a stretch."""
+    if not any(condition.where for condition in problem.conditions):
+        return
+    used = set(problem.boundary_of(cut).chosen.tolist())
+    seen = set(used)
+    for _, surface in _rules(problem, cut, 2, volume=False):
+        used |= set(_boundary(problem, cut, surface)[1].chosen.tolist())
+    for k, condition in enumerate(problem.conditions):
+        if condition.where and k not in used:
+            yield (
+                ("problem", "boundary", k, "where"),
+                "it holds nowhere on the boundary that is left for it, so the condition has no "
+                "effect. On the region's own edge < fails and <= holds: widen it, or remove it.",
+            )
+        elif (
+            condition.where
+            and k not in seen
+            and cut.grid.size * 2**problem.dimension <= _CHEAP_NODES
+        ):
+            yield (
+                ("problem", "boundary", k, "where"),
+                "no grid line crosses the stretch of boundary that it selects. Use finer grids.",
+            )
+
+
+def _check_continuous(beta: Data, cut: Cut) -> None:
+    """A jump in beta that is not on the interface would be silently smoothed over or ignored."""
+    if not beta.branches:
+        return
+    grid, unknown = cut.grid, np.flatnonzero(cut.unknown)
+    for axis, stride in enumerate(grid.strides):
+        nodes = unknown[cut.blocked[unknown] & (2 << 2 * axis) == 0]
+        nodes = nodes[
+            ~np.isin(nodes, cut.interface_nodes) & ~np.isin(nodes + stride, cut.interface_nodes)
+        ]
+        a, b, side = grid.points(nodes), grid.points(nodes + stride), cut.side.ravel()[nodes]
+        at_a, at_b = beta.at(a, side), beta.at(b, side)
+        for halving in range(40):
+            live = np.abs(at_a - at_b) > 1e-6 * at_a
+            a, b, side, at_a, at_b = a[:, live], b[:, live], side[live], at_a[live], at_b[live]
+            if not len(side):
+                break
+            if halving == 39:
+                raise IllPosedError(
+                    f"beta jumps from {at_a[0]:g} to {at_b[0]:g} at {show_point(a[:, 0])}, which "
+                    "is not on an interface. Give the region as 'interface', and write "
+                    "'beta: {inside: ..., outside: ...}'.",
+                    "beta",
+                )
+            middle = (a + b) / 2
+            at_middle = beta.at(middle, side)
+            left = np.abs(at_middle - at_a) > np.abs(at_middle - at_b)
+            a, at_a = np.where(left, a, middle), np.where(left, at_a, at_middle)
+            b, at_b = np.where(left, middle, b), np.where(left, at_middle, at_b)
+
+
+def _check_balance(problem: Elliptic, cut: Cut) -> None:
+    """With only Neumann data, the source must equal what flows out: ∫f = ∮β du/dn - ∫[β du/dn]."""
+    held = np.flatnonzero(~cut.crossings.on_interface)[
+        problem.boundary_of(cut).coefficients()[0] != 0
+    ]
+    floating = floating_pieces(cut, held, problem.sigma.on(cut))
+    if not floating:
+        return
+    rough, fine = (
+        _budget(problem, cut, points) for points in ((4, 5) if problem.dimension < 3 else (2, 3))
+    )
+    for piece in floating:
+        source, outflow, size = fine[:, piece]
+        doubt = 10 * largest((fine - rough)[:2, piece])
+        if abs(source - outflow) > 1e-7 * size + doubt:
+            point = show_point(cut.grid.points(np.argmax(cut.pieces == piece)))
+            where = f"the piece of the domain at {point}" if cut.pieces.max() > 1 else "the domain"
+            raise IllPosedError(
+                f"no solution exists: {where} has only Neumann conditions, and they do not balance "
+                f"the source. The source integrates to {source:.6g} and the flux out to "
+                f"{outflow:.6g}, a mismatch of {abs(source - outflow):.6g}. Change one of them, or "
+                "add a Dirichlet or Robin condition.",
+                "boundary",
+            )
+
+
+def _budget(problem: Elliptic, cut: Cut, points: int) -> Floats:
+    """For each piece: the source's integral, the flux out, and the integral of their sizes."""
+    count = cut.pieces.max() + 1
+    budget = np.zeros((3, count))
+
+    def enter(row: int, rule: Rule, density: Floats) -> None:
+        piece = np.ones(len(density), dtype=np.intp)
+        if count > 2:
+            nodes = nearest_unknowns(cut, rule.points, sides_at(cut, rule.points))
+            piece = cut.pieces.ravel()[nodes] * (nodes >= 0)
+        budget[row] += np.bincount(piece, rule.weights * density, count)
+        budget[2] += np.bincount(piece, np.abs(rule.weights * density), count)
+
+    beta = replace(problem.beta, positive=False)
+    for rule, surface in _rules(problem, cut, points, volume=True):
+        enter(0, rule, problem.source.at(rule.points, sides_at(cut, rule.points)))
+        rule, boundary = _boundary(problem, cut, surface)
+        a, b = boundary.coefficients()
+        enter(1, rule, np.where(a == 0, boundary.evaluate(beta) * boundary.values() / b, 0))
+        if cut.interface is not None:
+            edge = surface.within(cut.region, cut.interface, cut.grid.roundoff)
+            enter(1, edge.rule, -problem.jump(problem.jump_flux, edge.rule.points, edge.normal))
+    return budget
+
+
+def _check_resonance(problem: Elliptic, cut: Cut) -> None:
+    """A negative sigma, or a Robin wall that feeds the solution, can sit on an eigenvalue.
+
+    No grid then has an exactly singular matrix, but its eigenvalue nearest zero vanishes with h.
+    """
+    a, b = problem.boundary_of(cut).coefficients()
+    if np.min(problem.sigma.on(cut)) >= 0 and np.all(a * b >= 0):
+        return
+    method, nearest = METHODS["lsq4"](), []
+    for n in ((100, 200), (40, 80), (10, 20))[problem.dimension - 1]:
+        try:
+            matrix = method.discretise(
+                problem, problem.cut(Grid.over(problem.box, n))
+            ).operator.matrix()
+        except (IllPosedError, SolveError):
+            return
+        solve, vector = factorise(matrix), np.random.default_rng(0).random(matrix.shape[0])
+        for _ in range(6):
+            vector = solve(vector / largest(vector))
+        nearest.append(1 / largest(vector))
+    typical = largest(problem.beta.on(cut)) / np.ptp(problem.box, axis=1).max() ** 2
+    if nearest[1] < 1e-9 * typical or nearest[1] < min(nearest[0] / 8, 0.1 * typical):
+        raise IllPosedError(
+            "the problem is singular: the equation has a non-zero solution with zero data, so "
+            "there is no unique answer. Move sigma, or the Robin coefficients, off the eigenvalue.",
+            "sigma" if np.min(problem.sigma.on(cut)) < 0 else "boundary",
+        )
