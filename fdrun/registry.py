@@ -1,6 +1,7 @@
 """Names to classes, for methods and solvers alike."""
 
 import dataclasses
+import inspect
 import re
 from collections.abc import Iterator
 from typing import Any, ClassVar, Generic, TypeVar
@@ -32,15 +33,23 @@ C = TypeVar("C", bound=type)
 
 
 class Registry(Generic[P]):
-    def __init__(self, noun: str, base: type) -> None:
+    def __init__(self, noun: str, base: type, **required: type) -> None:
+        """`required` gives the class attributes that a plugin must have, with their types."""
         self.noun = noun
         self.base = base
+        self.required = required
         self._classes: dict[str, type[P]] = {}
 
     def register(self, cls: C) -> C:
         """Make a class known by its `name` and `aliases`. Use it as a decorator."""
         if not isinstance(cls, type) or not issubclass(cls, self.base):
-            raise TypeError(f"a {self.noun} must be a subclass of fdrun.{self.base.__name__}")
+            raise TypeError(f"a {self.noun} must be a subclass of one of fdrun's {self.noun} bases")
+        if inspect.isabstract(cls):
+            missing = ", ".join(sorted(getattr(cls, "__abstractmethods__", ())))
+            raise TypeError(f"{cls.__name__} must define {missing}")
+        for attribute, kind in self.required.items():
+            if not isinstance(getattr(cls, attribute, None), kind):
+                raise TypeError(f"{cls.__name__} needs `{attribute}`, of type {kind.__name__}")
         plugin: Any = cls if "__dataclass_fields__" in vars(cls) else _frozen(cls)
         names = (getattr(plugin, "name", None), *plugin.aliases)
         for name in names:

@@ -33,6 +33,17 @@ class Reach:
     coefficients: bool = True
     """A beta that varies, and a sigma."""
 
+    def describe(self) -> str:
+        extras = {
+            "any shape" if self.domains else "the box only": True,
+            "interfaces": self.interfaces,
+            "variable beta and sigma": self.coefficients and self.kinds != ("heat",),
+        }
+        dimensions = "/".join(f"{d}D" for d in self.dimensions)
+        conditions = "/".join(condition.title() for condition in self.conditions)
+        features = ", ".join([conditions, *(text for text, has in extras.items() if has)])
+        return f"{', '.join(self.kinds)}; {dimensions}; {features}"
+
     def objection(self, problem: Problem) -> str | None:
         if problem.kind not in self.kinds:
             return f"it solves {' and '.join(self.kinds)} problems, not 'kind: {problem.kind}'"
@@ -129,5 +140,5 @@ def gaps(problem: Elliptic, cut: Cut) -> Floats:
     return gap
 
 
-METHODS: Registry[Method] = Registry("method", Method)
+METHODS: Registry[Method] = Registry("method", Method, order=int, reach=Reach)
 register_method = METHODS.register

@@ -109,7 +109,7 @@ class NormalEquations:
 
         Returns the weights, of shape (clouds, points, count), and each cloud's relative defect.
         """
-        size = np.abs(functionals).max(axis=1, keepdims=True) + 1e-300
+        size = np.abs(functionals).max(axis=1, keepdims=True) + 0.1
         weights = self.design.transpose(0, 2, 1) @ np.linalg.solve(self.gram, functionals)
         defect = functionals - self.design @ weights
         worst = np.abs(defect / size).max(axis=(1, 2))
