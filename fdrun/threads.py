@@ -4,7 +4,10 @@ import functools
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+import threadpoolctl
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -27,6 +30,17 @@ def count() -> int:
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count())
+
+
+@functools.cache
+def _libraries() -> Any:
+    return threadpoolctl.ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """BLAS threads gain nothing on small matrices, spin against ours, and change the rounding."""
+    limit: AbstractContextManager[Any] = _libraries().limit(limits=1, user_api="blas")
+    return limit
 
 
 def each(work: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -48,8 +48,14 @@ def radius_for(dimension: int, count: int) -> int:
     return math.ceil((count / half_ball) ** (1 / dimension) + 0.5)
 
 
-def gather(cut: Cut, anchors: Ints, centres: Floats, count: int, radius: int) -> Clouds:
-    """The `count` nodes nearest each centre, among those within `radius` steps of its anchor."""
+def gather(
+    cut: Cut, anchors: Ints, centres: Floats, count: int, radius: int, stretch: Floats | None = None
+) -> Clouds:
+    """The `count` nodes nearest each centre, among those within `radius` steps of its anchor.
+
+    `stretch` is a vector s shorter than 1 for each cloud. The squared distance is then
+    |x|² - (s·x)², which draws the cloud out along s.
+    """
     grid = cut.grid
     offsets, moves = _ball(grid.dimension, radius)
     jumps = grid.strides @ offsets
@@ -63,6 +69,8 @@ def gather(cut: Cut, anchors: Ints, centres: Floats, count: int, radius: int) ->
     # Ties are broken by a slight tilt, not by round-off, so that units do not change a cloud.
     tilt = 1e-7 * np.array([1, 0.37, 0.13])[: grid.dimension, None]
     distance = np.sum(offsets**2, axis=0) + (2 * shift + tilt).T @ offsets
+    if stretch is not None:
+        distance -= (stretch.T @ offsets + np.sum(stretch * shift, axis=0)[:, None]) ** 2
     distance[~reached.T] = np.inf
     count = min(count, len(jumps))
     chosen = np.argpartition(distance, count - 1, axis=1)[:, :count]

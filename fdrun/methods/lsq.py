@@ -1,4 +1,4 @@
-"""Least-squares closures of order p = 2, 4, 6, 8, after Gabbard, Paris and van Rees (2025).
+"""Least-squares closures of order p = 2, 4, 6, after Gabbard, Paris and van Rees (2025).
 
 Centred stencils of order p run along each axis. Where a grid line crosses an edge at x_c, a
 polynomial of degree p + 1 continues the solution:
@@ -26,7 +26,7 @@ from fdrun.geometry.cut import INNER, OUTER, Cut
 from fdrun.methods.base import Method, Reach, ghost_system, register_method
 from fdrun.methods.lsq_fits import Fits, Sites, fit_sites
 from fdrun.operators.ghosts import Ghosts
-from fdrun.operators.operator import LinearSystem, Sparse, sparse_rows
+from fdrun.operators.operator import LinearSystem, Sparse, combine, sparse_rows
 from fdrun.problems.kinds import Elliptic, Heat
 
 
@@ -46,7 +46,7 @@ class LeastSquares(Method):
         on_nodes = sparse.vstack([layer[: len(c)] for layer in values], format="csr")
         rest = 1 - on_nodes.sum(axis=1)
         on_trace = sparse_rows(np.tile(np.arange(len(c)), layers)[:, None], rest[:, None], len(c))
-        ghosts = Ghosts(on_nodes + on_trace @ trace)
+        ghosts = Ghosts(combine((None, on_nodes), (on_trace, trace)))
         data = None if isinstance(problem, Heat) else _data(problem, cut)
         system = ghost_system(problem, cut, ghosts, self.order, data)
         return _with_fallbacks(system, fits, sites, self.order + 1)
@@ -117,7 +117,7 @@ def _trace(problem: Elliptic, cut: Cut, slope: Sparse, a: Floats, b: Floats, far
     on_slopes = sparse_rows(np.c_[own, np.maximum(far, 0)], uses / divisor[:, None], slope.shape[0])
     on_slopes.eliminate_zeros()
     on_data = sparse_rows(np.c_[size + own, flux], data_weights / divisor[:, None], width)
-    return on_slopes @ slope + on_data
+    return combine((on_slopes, slope), (None, on_data))
 
 
 def _data(problem: Elliptic, cut: Cut) -> Floats:
@@ -168,11 +168,3 @@ class LeastSquares6(LeastSquares):
     """Sixth-order stencils, closed by least-squares fits of degree 7."""
 
     name, order = "lsq6", 6
-
-
-@register_method
-class LeastSquares8(LeastSquares):
-    """Eighth-order stencils, closed by least-squares fits of degree 9."""
-
-    name, order = "lsq8", 8
-    reach = replace(LeastSquares.reach, dimensions=(1, 2))

@@ -3,11 +3,12 @@
 The polynomial passes through the value at the crossing and fits the nearest nodes by weighted
 least squares. Each fit is checked. One that fails is tried again by these steps, in turn:
 
-1. the same nodes, sought twice as far away (a narrow wedge holds few nearby);
-2. half as many nodes again: "widened", which keeps the order;
+1. the same nodes, sought farther away (a narrow wedge holds few nearby);
+2. half as many nodes again, weighted more evenly: "widened", which keeps the order;
 3. one degree lower, and so on down to a plane: "degree d", which does not.
 """
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,12 +21,10 @@ from fdrun.geometry.clouds import gather, radius_for
 from fdrun.geometry.cut import Cut
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
 
-import os
-
-RATIO = float(os.environ.get("RATIO", 3))
-POWER = float(os.environ.get("POWER", 1))
-SHIFT = float(os.environ.get("SHIFT", 1))
-LEB = float(os.environ.get("LEB", 4))
+_NODES_PER_COEFFICIENT = 2.5
+_STRETCH = 1.5
+"""A round cloud on one side of an edge is half as deep as it is wide, and so lacks the grid lines
+for the degree along the normal. Clouds are drawn out along the normal by this factor."""
 
 
 @dataclass(frozen=True)
@@ -57,27 +56,35 @@ class Fits:
     widened: bool
 
 
-def _ladder(dimension: int, degree: int) -> Iterator[tuple[int, int, int, bool]]:
-    """(degree, nodes, radius, widened) for each attempt."""
-    for lower in range(degree, 0, -1):
-        free = coefficient_count(dimension, lower) - 1
-        count = free + 2 if dimension == 1 else round(RATIO * (free + 1))
-        radius = radius_for(dimension, count)
-        if lower == degree:
-            yield lower, count, radius, False
-        far = radius * 2 if dimension < 3 else radius * 3 // 2
-        yield lower, count, far, False
-        if lower == degree:
-            yield lower, count * 3 // 2, far, True
+@dataclass(frozen=True)
+class _Attempt:
+    degree: int
+    nodes: int
+    least_nodes: float
+    radius: int
+    widened: bool = False
+
+
+def _ladder(dimension: int, full: int) -> Iterator[_Attempt]:
+    for degree in range(full, 0, -1):
+        size = coefficient_count(dimension, degree)
+        nodes = size + 1 if dimension == 1 else round(_NODES_PER_COEFFICIENT * size)
+        near = radius_for(dimension, round(nodes * _STRETCH ** (dimension - 1)))
+        far, least = near * 2 if dimension < 3 else near * 4 // 3, 0.6 * nodes
+        if degree == full:
+            yield _Attempt(degree, nodes, nodes, near)
+        yield _Attempt(degree, nodes, least, far)
+        if degree == full:
+            yield _Attempt(degree, nodes * 3 // 2, least, far, widened=True)
 
 
 def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     found: list[Fits] = []
     todo = np.arange(len(sites.anchor))
     for attempt in _ladder(cut.grid.dimension, degree):
-        work = coefficient_count(cut.grid.dimension, attempt[0]) * attempt[1]
+        work = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
         groups = [todo[part] for part in batches(len(todo), max(400_000 // work, 16))]
-        results = threads.each(lambda g, a=attempt: _attempt(cut, sites, g, *a), groups)  # type: ignore[misc]
+        results = threads.each(functools.partial(_fit, cut, sites, attempt), groups)
         found += [fits for fits in results if len(fits.sites)]
         todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))
         if not len(todo):
@@ -88,13 +95,14 @@ def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     )
 
 
-def _attempt(
-    cut: Cut, sites: Sites, which: Ints, degree: int, count: int, radius: int, widened: bool
-) -> Fits:
-    sites, grid = sites[which], cut.grid
-    clouds = gather(cut, sites.anchor, sites.point, count, radius)
-    distance = np.sqrt(np.sum(clouds.offsets**2, axis=0))
-    weight = clouds.valid * (SHIFT + distance) ** -(degree / 2 + POWER)
+def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
+    sites, grid, degree = sites[which], cut.grid, attempt.degree
+    stretch = sites.normal * np.sqrt(1 - _STRETCH**-2)
+    clouds = gather(cut, sites.anchor, sites.point, attempt.nodes, attempt.radius, stretch)
+    squares = np.einsum("kcn,kcn->cn", clouds.offsets, clouds.offsets)
+    along = np.einsum("kcn,kc->cn", clouds.offsets, stretch)
+    distance = np.sqrt(np.maximum(squares - along**2, 0))
+    weight = clouds.valid * ((4 if attempt.widened else 1) + distance) ** (-degree / 2)
     basis = Basis.of(clouds.offsets, weight, degree)
 
     origin = np.zeros((grid.dimension, len(which), 1))
@@ -106,17 +114,16 @@ def _attempt(
     design = basis.at(clouds.offsets)[1:]
     design -= at_site[1:]
     design *= weight
-    weights, defect = NormalEquations.of(design).weights(wanted[1:].transpose(1, 0, 2), 1e-13)
+    weights, defect = NormalEquations.of(design).weights(wanted[1:].transpose(1, 0, 2))
     weights *= weight[:, :, None]
 
-    good = defect < 1e-11
+    good = defect < 1e-9
     if degree > 1:
-        # Too few grid lines for the degree show as weights far above those at a flat wall.
-        size = np.abs(weights).sum(axis=1)
-        good &= np.maximum(size[:, 0], size[:, -1]) < LEB * 2.0**degree
-        good &= clouds.valid.sum(axis=1) >= (
-            count if radius == radius_for(grid.dimension, count) else 0.6 * count
-        )
+        # Too few grid lines for the degree show as weights far above those at a flat wall. A node
+        # very near the site rightly has a large weight, on a difference that is small.
+        size = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
+        good &= np.maximum(size[:, 0], size[:, -1]) < 4 * 2.0**degree
+        good &= clouds.valid.sum(axis=1) >= attempt.least_nodes
     # Raising the value at the site must raise the outward slope, or eliminating it is unstable.
     good &= ~sites.needs_slope | (weights[:, :, -1].sum(axis=1) < -0.05)
-    return Fits(which[good], clouds.nodes[good], weights[good], degree, widened)
+    return Fits(which[good], clouds.nodes[good], weights[good], degree, attempt.widened)

@@ -12,6 +12,7 @@ from scipy import sparse
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, Reach, register_method
 from fdrun.operators.ghosts import Ghosts
+from fdrun.operators.operator import combine
 from fdrun.problems.kinds import Elliptic
 
 
@@ -36,4 +37,6 @@ class LeastSquaresGhost(GhostMethod):
         share = theta / np.bincount(group, theta**2)[group]
         members = sparse.csr_array((np.ones(len(c)), (edges, group)))
         weights = np.stack([share, share * (theta - 1)], axis=1)
-        return Ghosts(members @ members.T @ Ghosts.along(cut, cut.line(2), weights).matrix)
+        return Ghosts(
+            combine((members @ members.T, Ghosts.along(cut, cut.line(2), weights).matrix))
+        )

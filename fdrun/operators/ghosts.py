@@ -9,7 +9,7 @@ from scipy import sparse
 from fdrun.arrays import Floats, Ints, take
 from fdrun.geometry.crossings import Crossings, Line
 from fdrun.geometry.cut import Cut
-from fdrun.operators.operator import Operator, Sparse, sparse_rows
+from fdrun.operators.operator import Operator, Sparse, combine, sparse_rows
 from fdrun.operators.stencil import Stencil
 
 
@@ -63,7 +63,9 @@ def close(
     width = ghosts.matrix.shape[1]
     direct = sparse.csr_array((weight[~far], (row[~far], column[~far])), shape=(len(rows), width))
     uses = (weight[far], (row[far], column[far] - grid.size))
-    whole = direct + sparse.csr_array(uses, shape=(len(rows), reach * len(c))) @ ghosts.matrix
+    whole = combine(
+        (None, direct), (sparse.csr_array(uses, shape=(len(rows), reach * len(c))), ghosts.matrix)
+    )
     return Operator(cut, stencil, rows, whole[:, : grid.size], whole[:, grid.size :], gap)
 
 

@@ -28,6 +28,28 @@ def sparse_rows(columns: Ints, weights: Floats, width: int) -> Sparse:
     return sparse.csr_array(parts, shape=(count, width))
 
 
+def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
+    """Σ left @ right, where None is the identity.
+
+    SciPy's cost grows with the number of columns, which here is the number of nodes. So the
+    product is taken on the few columns that are in use.
+    """
+    count = [part.shape[0] for part in (products[0][0], products[0][1]) if part is not None][0]
+    lefts = [sparse.eye_array(count, format="csr") if a is None else a for a, _ in products]
+    right = sparse.vstack([b for _, b in products], format="csr")
+    used, number = np.zeros(right.shape[1], dtype=bool), np.empty(right.shape[1], dtype=np.int32)
+    used[right.indices] = True
+    columns = np.flatnonzero(used)
+    number[columns] = np.arange(len(columns))
+    narrow = (right.data, number[right.indices], right.indptr)
+    result = sparse.hstack(lefts, format="csr") @ sparse.csr_array(
+        narrow, (right.shape[0], len(columns))
+    )
+    return sparse.csr_array(
+        (result.data, columns[result.indices], result.indptr), (count, len(used))
+    )
+
+
 @dataclass(frozen=True)
 class Operator:
     """Acts on arrays of the grid's shape that are zero at every node that is not an unknown."""
@@ -59,6 +81,16 @@ class Operator:
         """For each entry of `coupling`, the place of its row in `rows`."""
         return np.repeat(np.arange(len(self.rows)), np.diff(self.coupling.indptr))
 
+    @cached_property
+    def nearest_neighbours(self) -> bool:
+        """Whether it is a three-, five- or seven-point operator with a maximum principle."""
+        stencil, jumps = self.stencil, np.abs(self.coupling.indices - self.rows[self.entry_rows])
+        if stencil.order > 2 or stencil.cross or np.min(stencil.reaction) < 0:
+            return False
+        return bool(
+            np.all((jumps == 0) | np.isin(jumps, self.cut.grid.strides) & (self.coupling.data >= 0))
+        )
+
     def plus_reaction(self, extra: Field) -> "Operator":
         return replace(self, stencil=replace(self.stencil, reaction=self.stencil.reaction + extra))
 
@@ -68,7 +100,7 @@ class Operator:
         kept = sparse.diags_array(np.isin(self.rows, nodes, invert=True) * 1.0, format="csr")
         spread = sparse_rows(place[:, None], np.ones((len(nodes), 1)), len(self.rows)).T.tocsr()
         return replace(
-            self, coupling=kept @ self.coupling + spread @ coupling, lift=kept @ self.lift
+            self, coupling=combine((kept, self.coupling), (spread, coupling)), lift=kept @ self.lift
         )
 
     def apply(self, values: Floats) -> Floats:

@@ -104,7 +104,7 @@ class NormalEquations:
         diagonal += 2e-15 * diagonal + 1e-24
         return cls(design, gram)
 
-    def weights(self, functionals: Floats, accuracy: float) -> tuple[Floats, Floats]:
+    def weights(self, functionals: Floats) -> tuple[Floats, Floats]:
         """The least weights that reproduce functionals of shape (clouds, monomials, count).
 
         Returns the weights, of shape (clouds, points, count), and each cloud's relative defect.
@@ -113,7 +113,7 @@ class NormalEquations:
         weights = self.design.transpose(0, 2, 1) @ np.linalg.solve(self.gram, functionals)
         defect = functionals - self.design @ weights
         worst = np.abs(defect / size).max(axis=(1, 2))
-        for _ in range(4):
+        for accuracy in (1e-13, 1e-10, 1e-10, 1e-10):
             which = np.flatnonzero(worst > accuracy)
             if not len(which):
                 break

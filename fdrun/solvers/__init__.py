@@ -1,6 +1,6 @@
 """One linear solver a file, and their registry."""
 
-from fdrun.solvers import auto, direct, stationary
+from fdrun.solvers import amg, auto, direct, multigrid, stationary
 from fdrun.solvers.base import SOLVERS
 
-__all__ = ["SOLVERS", "auto", "direct", "stationary"]
+__all__ = ["SOLVERS", "amg", "auto", "direct", "multigrid", "stationary"]

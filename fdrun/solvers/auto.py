@@ -1,7 +1,60 @@
-from fdrun.solvers.base import register_solver
+"""Choose a solver by the size of the problem, and move on to the next if it stalls."""
+
+from dataclasses import replace
+
+import psutil
+
+from fdrun.arrays import Floats
+from fdrun.errors import SolveError
+from fdrun.operators.operator import Operator
+from fdrun.solvers.amg import Algebraic
+from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.direct import Direct
+from fdrun.solvers.multigrid import Multigrid
+
+# The most unknowns for which LU costs less than loading numba, by dimension and order.
+_SMALL = {(2, 2): 50_000, (2, 4): 17_000, (2, 6): 17_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
+_MANY_SOLVES = 8
+"""Time stepping reuses the factors, so LU pays up to this many times the size."""
+
+
+def _is_small(dimension: int, order: int, unknowns: float, solves: int = 1) -> bool:
+    most = _SMALL.get((dimension, max(order, 2)), 1500) * (_MANY_SOLVES if solves > 5 else 1)
+    return dimension == 1 or unknowns <= most
 
 
 @register_solver
-class Auto(Direct):
+class Auto(Solver):
+    """Direct when small; otherwise multigrid, then amg, then direct, if progress stalls."""
+
     name = "auto"
+
+    def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
+        size = operator.cut.grid.dimension, operator.stencil.order, operator.size
+        if _is_small(*size, solves):
+            return Direct().prepare(operator)
+        chain: list[Solver] = [Multigrid(max_iterations=120), Algebraic()]
+        if operator.size * Direct().bytes_per_unknown(*size) < psutil.virtual_memory().available:
+            chain.append(Direct())
+        abandoned: list[str] = []
+        prepared: list[Inverse] = []
+
+        def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
+            for solver in chain[len(abandoned) :]:
+                try:
+                    if not prepared:
+                        prepared.append(solver.prepare(operator, solves))
+                    return replace(prepared[0](right_side, rough=rough), abandoned=tuple(abandoned))
+                except SolveError:
+                    abandoned.append(solver.name)
+                    prepared.clear()
+            raise SolveError(
+                "neither multigrid nor amg converged, and a direct solve would not fit in memory. "
+                "Use a coarser grid, or a method of lower order."
+            )
+
+        return inverse
+
+    def bytes_per_unknown(self, dimension: int, order: int, unknowns: float) -> float:
+        solver = Direct() if _is_small(dimension, order, unknowns) else Multigrid()
+        return solver.bytes_per_unknown(dimension, order, unknowns)

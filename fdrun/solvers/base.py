@@ -19,6 +19,8 @@ class Solved:
     iterations: int | None = None
     error: float = 0.0
     """An estimate of the largest difference from the system's true solution."""
+    abandoned: tuple[str, ...] = ()
+    """The solvers that `auto` tried first."""
 
 
 class Inverse(Protocol):

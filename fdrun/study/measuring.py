@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fdrun import clock
+from fdrun import clock, threads
 from fdrun.arrays import Floats, largest, show_point
 from fdrun.config.experiment import Experiment, Variant
 from fdrun.errors import FdrunError, IllPosedError, SolveError
@@ -60,7 +60,7 @@ def problem_for(case: Case, method: Method) -> Problem:
 def compute(experiment: Experiment, task: Task) -> Outcome:
     """Whatever goes wrong becomes a failed run, so that it cannot sink the others."""
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), threads.serial_blas():
             return _compute(experiment, task)
     except IllPosedError as error:
         return replace(failure(experiment, task, str(error)), ill_posed=error.key)
@@ -88,7 +88,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
             f"the solver {solution.solved.solver} left a residual of {residual:.1e}, so it did "
             "not converge. Use the solver 'direct'."
         )
-    condition, system = None, solution.system
+    condition, system, solved = None, solution.system, solution.solved
     if experiment.solver.condition and system is not None:
         condition = condition_number(system.operator.matrix())
     run = replace(
@@ -96,7 +96,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
         unknowns=int(np.count_nonzero(solution.nodes)),
         seconds=seconds,
         solver=SolverReport(
-            solution.solved.solver, solution.solved.iterations, residual, condition
+            solved.solver, solved.iterations, residual, condition, list(solved.abandoned)
         ),
         time_steps=solution.time_steps,
         fallbacks=dict(system.fallbacks if system else ()),
@@ -104,7 +104,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
     )
     if not isinstance(variant.case.problem, Pipe):  # Let go of the factors and the source.
         solution = replace(solution, system=None, inverse=None)
-    del system
+    del system, solved
     return _measure(run, variant, solution, method.order, noise)
 
 

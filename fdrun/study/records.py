@@ -23,6 +23,8 @@ class SolverReport:
     residual: float | None = None
     """max|D⁻¹r| / max|u|, where D holds the size of each row."""
     condition: float | None = None
+    abandoned: list[str] = field(default_factory=list)
+    """The solvers that `auto` tried first, and gave up."""
 
 
 @dataclass(frozen=True)

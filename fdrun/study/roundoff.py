@@ -38,8 +38,7 @@ def noise(solution: Solution) -> float:
     if system is None or solution.inverse is None:
         return level
     operator = system.operator
-    plain = operator.stencil.order == 2 and not np.isnan(solution.trace).any()
-    if plain and np.min(operator.stencil.reaction) >= 0:
+    if operator.nearest_neighbours and not np.isnan(solution.trace).any():
         return level
     rounding = np.zeros(u.shape)
     terms = abs(operator.coupling) @ np.abs(u.ravel()) + abs(operator.lift) @ np.abs(system.data)

@@ -1,0 +1,110 @@
+"""Matrix-free geometric multigrid.
+
+The cycle works on a second-order network that stands in for the operator. Where the operator is
+itself of that form (`mc`, `mcl`, `mcq`), the cycle is iterated. Otherwise, or if that is slow, it
+preconditions GMRES.
+"""
+
+import functools
+
+import numpy as np
+
+from fdrun import clock, threads
+from fdrun.arrays import Floats, largest
+from fdrun.operators.operator import Operator
+from fdrun.solvers.base import Inverse, Solved, register_solver
+from fdrun.solvers.cycle import Cycle, runs_of
+from fdrun.solvers.direct import Direct
+from fdrun.solvers.edge_rows import with_edge_rows
+from fdrun.solvers.krylov import Iterative, Map, gmres
+from fdrun.solvers.network import stand_in, with_true_rows
+
+
+@register_solver
+class Multigrid(Iterative):
+    """Matrix-free geometric multigrid, alone or as a preconditioner: O(N) in 2D and 3D."""
+
+    name = "multigrid"
+
+    def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
+        shape = operator.cut.grid.shape
+        if len(shape) == 1:  # A banded factorisation is the best that a cycle could be.
+            return Direct().prepare(operator)
+        network = stand_in(operator)
+        own = with_true_rows(network, operator) if operator.nearest_neighbours else None
+        cycle = Cycle(network, own)
+
+        def approximate(r: Floats) -> Floats:
+            e = np.zeros(len(r))
+            cycle.improve(e, r)
+            return e
+
+        precondition = approximate if own else with_edge_rows(approximate, operator, network)
+
+        negative = functools.cache(lambda: _negative(operator))
+
+        def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
+            # The network stands for minus the operator.
+            b, tolerance = right_side.ravel(), self.target(operator, rough)
+            e, cycles, error = (
+                _iterate(cycle, b, tolerance, self.max_iterations) if own else (None, 0, 0.0)
+            )
+            if e is None:
+                most = self.max_iterations - cycles
+                e, more, error = gmres(negative(), precondition, b, tolerance, most, self.name)
+                cycles += more
+            return Solved(np.negative(e, out=e).reshape(shape), self.name, cycles, error)
+
+        return inverse
+
+    def bytes_per_unknown(self, dimension: int, order: int, unknowns: float) -> float:
+        return 60 if order <= 2 else 400
+
+
+def _iterate(
+    cycle: Cycle, b: Floats, tolerance: float, most: int
+) -> tuple[Floats | None, int, float]:
+    """Cycles until the error is small; no solution if they are too slow."""
+    e, last, size = np.zeros(len(b)), np.inf, 0.0
+    for count in range(1, most + 1):
+        change = cycle.improve(e, b)
+        size = largest(e) if count <= 2 else size
+        rate = change / last if count > 2 and last else 0.5
+        if change <= 1e-15 * size or (
+            rate < 0.5 and change * rate / (1 - rate) <= tolerance * size
+        ):
+            return e, count, change * min(2 * rate, 1)
+        if count > 3 and not rate < 0.5:
+            break
+        last = change
+    return None, count, 0.0
+
+
+def _negative(operator: Operator) -> Map:
+    """-`operator.apply` on flat arrays, compiled."""
+    add_term = clock.load("fdrun.solvers.kernels").add_term
+    grid, stencil = operator.cut.grid, operator.stencil
+    parts = np.array_split(runs_of(operator.regular), threads.count() if grid.size > 200_000 else 1)
+    merged: dict[int, tuple[Floats | None, list[int], list[float]]] = {}
+    for term in stencil.terms:
+        varies = isinstance(term.coefficient, np.ndarray)
+        field = np.ravel(term.coefficient) if varies else None
+        _, jumps, weights = merged.setdefault(id(term.coefficient) * varies, (field, [], []))
+        jumps += (term.distances * (grid.strides @ term.step)).tolist()
+        weights += (-term.weights * (1 if varies else term.coefficient)).tolist()
+    reaction = np.ravel(stencil.reaction) if np.any(stencil.reaction) else None
+
+    def apply(u: Floats) -> Floats:
+        out = np.zeros(len(u))
+
+        def fill(runs: Floats) -> None:
+            for field, jumps, weights in merged.values():
+                add_term(u, out, field, tuple(jumps), tuple(weights), runs)
+
+        threads.each(fill, parts)
+        out[operator.rows] = -(operator.coupling @ u)
+        if reaction is not None:
+            out += reaction * u
+        return out
+
+    return apply
