@@ -1,0 +1,203 @@
+"""Charts of a solution and its pointwise error, with the true boundary and interface.
+
+A field may hold far more nodes than a picture has pixels. It is thinned first: the solution by
+taking every so many nodes, and the error by keeping the largest of each block, so no spike is lost.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fdrun.arrays import Floats
+from fdrun.formulas.expression import COORDINATES
+from fdrun.geometry.cut import INNER, OUTER
+from fdrun.geometry.region import Region
+from fdrun.problems.kinds import Case, Derivative, Heat, Pipe, Problem
+from fdrun.report.charts import COLOURS, INK, Chart, Curve, Edge, Lines, Map, Panel, Range, Style
+from fdrun.study.records import Field
+
+_PIXELS = 400
+_MOST_MARKERS = 170
+_MOST_SNAPSHOTS = 9
+
+Plane = tuple[int, int] | None
+"""The axis across which a 3D field is sliced, and the index along it."""
+
+
+def solution_chart(name: str, title: str, case: Case, field: Field, style: Style) -> Chart:
+    problem, symbol = case.problem, _symbol(case.problem)
+    panels: list[Panel]
+    if problem.dimension == 1:
+        curves = [*exact_curves(case), node_curve(field, field.u, style, "computed")]
+        panels = [lines(symbol, problem, curves)]
+        if field.error is not None:
+            panels.append(lines("error", problem, [node_curve(field, field.error, style)]))
+    else:
+        planes = _fullest_planes(field)
+        limits = _limits([_slice(field.u, plane) for plane in planes])
+        panels = [replace(field_map(symbol, problem, field.u, p), limits=limits) for p in planes]
+        if field.error is not None:
+            planes = _planes_through_largest(field.error)
+            panels += [field_map("error", problem, field.error, p, signed=True) for p in planes]
+    what = "the solution" + " and its error, computed minus exact" * (field.error is not None)
+    caption = f"{title}: {what}."
+    if problem.dimension == 3 and field.error is not None:
+        caption += " The error's slices pass through its largest value."
+    return Chart(name, title, caption + _edge_key(problem), panels, max(problem.dimension, 2))
+
+
+def snapshot_chart(name: str, title: str, problem: Problem, field: Field) -> Chart:
+    assert field.times is not None
+    assert field.snapshots is not None
+    frames = dict(zip(field.times, field.snapshots, strict=True)) | {problem.time: field.u}
+    most = len(COLOURS) if problem.dimension == 1 else _MOST_SNAPSHOTS
+    picked = np.unique(np.linspace(0, len(frames) - 1, most).round().astype(int))
+    shown = {f"t = {t:.6g}": frames[t] for t in np.array(list(frames))[picked]}
+    panels: list[Panel]
+    if problem.dimension == 1:
+        pairs = zip(shown.items(), COLOURS, strict=False)
+        curves = [node_curve(field, u, Style(colour), time) for (time, u), colour in pairs]
+        panels = [lines("u", problem, curves)]
+    else:
+        plane = _fullest_planes(field)[-1]
+        limits = _limits([_slice(u, plane) for u in shown.values()])
+        panels = [replace(field_map(t, problem, u, plane), limits=limits) for t, u in shown.items()]
+    caption = f"{title}: {len(shown)} of {len(frames)} snapshots, on one scale."
+    return Chart(
+        name, title, caption.replace(f"{len(frames)} of ", ""), panels, 2 if len(panels) == 4 else 3
+    )
+
+
+def _symbol(problem: Problem) -> str:
+    if isinstance(problem, Derivative):
+        return "f" + "′″"[problem.order - 1]
+    if isinstance(problem, Heat):
+        return f"u at t = {problem.time:.6g}"
+    return "velocity w" if isinstance(problem, Pipe) else "u"
+
+
+def _edge_key(problem: Problem) -> str:
+    edges = {
+        " The solid line is the true boundary.": problem.domain,
+        " The dashed line is the true interface.": problem.interface,
+    }
+    return "".join(text for text, region in edges.items() if region is not None)
+
+
+def lines(label: str, problem: Problem, curves: Sequence[Curve]) -> Lines:
+    """A 1D panel, with the problem's edges."""
+    boundary, interface = (_zeros(problem, r) for r in (problem.domain, problem.interface))
+    return Lines("", ("x", label), curves, boundary=boundary, interface=interface)
+
+
+def node_curve(field: Field, values: Floats, style: Style, label: str = "") -> Curve:
+    """Values at the nodes of a 1D field. The line breaks where it would cross an interface."""
+    x, side = field.axes[0], field.side
+    if len(x) > _MOST_MARKERS:
+        style = replace(style, marker="", line=style.line or "-")
+    if (step := len(x) // (5 * _PIXELS)) > 1:
+        x, side, values = x[::step], side[::step], _extremes(values, [step])
+    breaks = np.flatnonzero(side[:-1] * side[1:] == INNER * OUTER) + 1
+    style = replace(style, size=style.size * (0.9 if len(x) < 50 else 0.6))
+    return Curve(np.insert(x, breaks, np.nan), np.insert(values, breaks, np.nan), style, label)
+
+
+def exact_curves(case: Case) -> list[Curve]:
+    """The exact solution of a 1D problem, if there is one: each branch on its own side."""
+    problem, exact = case.problem, case.exact
+    if exact is None:
+        return []
+    x = _samples(problem.box[0], 5 * _PIXELS)
+    within = _level(problem.domain, [x]) < 0
+    inside = _level(problem.interface, [x]) < 0
+    curves = []
+    for formula, own in ((exact.inside, within & inside), (exact.outside, within & ~inside)):
+        with np.errstate(all="ignore"):
+            u = formula([x], needed=own, t=problem.time)
+        curves.append(Curve(x, np.where(own, u, np.nan), Style(INK), "exact"))
+    return curves
+
+
+def field_map(
+    title: str, problem: Problem, values: Floats, plane: Plane = None, *, signed: bool = False
+) -> Map:
+    across, up = (axis for axis in range(problem.dimension) if not plane or axis != plane[0])
+    x, y = (_samples(problem.box[axis], _PIXELS) for axis in (across, up))
+    points = [x[:, None], y[None, :]]
+    if plane:
+        axis, index = plane
+        low, high = problem.box[axis]
+        place = low + (high - low) * round(index / (values.shape[axis] - 1), 14)
+        points.insert(axis, np.full((1, 1), place))
+        title += f", {COORDINATES[axis]} = {place:.4g}"
+    domain = _level(problem.domain, points)
+    edges = [Edge(x, y, domain)]
+    if problem.interface is not None:
+        level = np.where(domain < 0, _level(problem.interface, points), np.nan)
+        edges.append(Edge(x, y, level, interface=True))
+    values = _slice(values, plane)
+    steps = [math.ceil(count / _PIXELS) for count in values.shape]
+    thinned = _extremes(values, steps) if signed else values[:: steps[0], :: steps[1]].copy()
+    labels, box = (COORDINATES[across], COORDINATES[up]), (problem.box[across], problem.box[up])
+    return Map(title, labels, box, thinned, edges, signed)
+
+
+def _samples(ends: Range, count: int) -> Floats:
+    """Points that avoid round numbers, where two parts of a union may meet with level zero."""
+    return np.asarray(ends[0] + (ends[1] - ends[0]) * (np.arange(count) + 0.4871) / count)
+
+
+def _level(region: Region | None, points: Sequence[Floats]) -> Floats:
+    if region is None:
+        return np.full(np.broadcast(*points).shape, -1.0)
+    with np.errstate(all="ignore"):
+        return np.clip(np.nan_to_num(region.level.raw(points), nan=1e100), -1e100, 1e100)
+
+
+def _zeros(problem: Problem, region: Region | None) -> list[float]:
+    x = _samples(problem.box[0], 50 * _PIXELS)
+    level = _level(region, [x])
+    k = np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))[:100]
+    return list(x[k] + (x[k + 1] - x[k]) * level[k] / (level[k] - level[k + 1]))
+
+
+def _extremes(values: Floats, steps: Sequence[int]) -> Floats:
+    """The value of largest magnitude in each block."""
+    high = low = values
+    for axis, step in reversed(list(enumerate(steps))):
+        starts = np.arange(0, values.shape[axis], step)
+        high, low = np.fmax.reduceat(high, starts, axis), np.fmin.reduceat(low, starts, axis)
+    return np.where(high >= -low, high, low)
+
+
+def _slice(values: Floats, plane: Plane) -> Floats:
+    return values if plane is None else np.moveaxis(values, plane[0], 0)[plane[1]]
+
+
+def _limits(arrays: Sequence[Floats]) -> Range | None:
+    low = np.fmin.reduce([np.fmin.reduce(array, axis=None) for array in arrays])
+    high = np.fmax.reduce([np.fmax.reduce(array, axis=None) for array in arrays])
+    return (float(low), float(high)) if np.isfinite(low) else None
+
+
+def _fullest_planes(field: Field) -> list[Plane]:
+    """Across each axis, the middle one of the planes with the most inner unknowns."""
+    if field.u.ndim == 2:
+        return [None]
+    inner = field.side == INNER
+    planes: list[Plane] = []
+    for axis in range(3):
+        counts = np.count_nonzero(inner, axis=tuple({0, 1, 2} - {axis}))
+        fullest = np.flatnonzero(counts == counts.max())
+        planes.append((axis, int(fullest[len(fullest) // 2])))
+    return planes
+
+
+def _planes_through_largest(error: Floats) -> list[Plane]:
+    if error.ndim == 2:
+        return [None]
+    first = int(np.argmax([np.nan_to_num(np.abs(layer)).max() for layer in error]))
+    rest = np.unravel_index(np.nan_to_num(np.abs(error[first])).argmax(), error.shape[1:])
+    return list(enumerate([first, *map(int, rest)]))
