@@ -26,6 +26,8 @@ class Style:
     size: float = 5.5
 
 
+GUIDE = Style("#777777", line=":")
+
 _METHODS = {
     "mc": Style("#777777", "X"),
     "mcl": Style(ORANGE, "s"),
@@ -65,7 +67,7 @@ class Curve:
     label: str = ""
     """For the legend."""
     note: str = ""
-    """Written beside the curve."""
+    """Written beside the curve's second point."""
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun.report.blocks import values
-from fdrun.report.charts import Chart, Curve, Lines, Style, style_of
+from fdrun.report.charts import GUIDE, Chart, Curve, Lines, Style, style_of
 from fdrun.report.tables import NORM_TITLES, quantity_names
 from fdrun.study.records import Run
 from fdrun.study.results import Series, Study
 
 _MOST_PANELS = 12
 _WATCHED = ("integral", "max", "flow_rate", "nusselt", "probe_1", "probe_2")
-_GUIDE = Style("#777777", line=":")
 _LADDER = "N, intervals along the longest side"
 
 
@@ -93,7 +92,9 @@ def _measures(study: Study) -> list[_Measure]:
     first = study.series[0]
     if first.variant.case.exact is not None:
         return [error(norm) for norm in study.experiment.norms]
-    return [change(name) for name in _WATCHED if name in quantity_names(first)]
+    changes = [change(name) for name in _WATCHED if name in quantity_names(first)]
+    moving = (m for m in changes if any(not p.round_off for s in study.series for p in m.points(s)))
+    return list(moving) or changes[:1]
 
 
 def _curves(
@@ -123,8 +124,9 @@ def _guides(group: Sequence[Series], measure: _Measure) -> Iterator[Curve]:
         points = [(p.run.n, p.size) for p in measure.points(series) if p.size and not p.round_off]
         if len(points) > 1:
             by_order.setdefault(series.summary.expected_order, []).append(points)
-    for order, lines in by_order.items():
+    for k, (order, lines) in enumerate(by_order.items()):
         n, size = np.array([point for line in lines for point in line[len(line) // 2 - 1 :]]).T
-        ends = np.array([n.min(), n.max()])
+        # The notes are staggered, since two guides may lie close together.
+        x = n.min() * (n.max() / n.min()) ** np.array([0, 0.85 - 0.25 * (k % 3), 1])
         height = 0.5 * np.min(size * (n / n.max()) ** order)
-        yield Curve(ends, height * (ends / n.max()) ** -order, _GUIDE, note=f"order {order:g}")
+        yield Curve(x, height * (x / n.max()) ** -order, GUIDE, note=f"order {order:g}")

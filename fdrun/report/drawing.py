@@ -8,6 +8,7 @@ import contextlib
 import functools
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -25,12 +26,12 @@ from fdrun.report.charts import BLUE, INK, Chart, Lines, Map, Panel, Pattern, Ra
 
 _WIDTH, _HEIGHT = 4.6, 3.7
 """Inches for a panel with its margins."""
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.8, 0.2, 0.52, 0.36
-_COLOUR_BAR = 0.72
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.86, 0.18, 0.52, 0.36
+_COLOUR_BAR = 0.7
 _TITLE, _LEGEND_ROW = 0.3, 0.22
 _GREY = "#8a8a8a"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_SETTINGS = {
+_SETTINGS: Any = {
     "font.size": 9.5,
     "text.parse_math": False,
     "axes.titlesize": 10,
@@ -80,9 +81,8 @@ def _figure(chart: Chart, dpi: int) -> Figure:
     rows = math.ceil(len(chart.panels) / columns)
     cell = _WIDTH if columns > 1 else 1.25 * _WIDTH
     labels = {c.label for p in chart.panels if isinstance(p, Lines) for c in p.curves} - {""}
-    entry = 0.65 + 0.075 * min(max(map(len, labels), default=0), 40)
-    across = max(int(columns * cell / entry), 1)
-    legend_rows = math.ceil(len(labels) / across)
+    longest = np.sort([0.75 + 0.075 * min(len(label), 40) for label in labels])[::-1]
+    legend_rows = math.ceil(len(labels) / max(np.sum(longest.cumsum() < columns * cell), 1))
     legend = _LEGEND_ROW * legend_rows + 0.1 * bool(labels)
     width, height = columns * cell, rows * _HEIGHT + legend + _TITLE * bool(chart.title)
     figure = Figure((width, height), dpi)
@@ -114,7 +114,7 @@ def _label(axes: Axes, labels: tuple[str, str], inches: Any) -> None:
     axes.set_xlabel(plain(labels[0], 48))
     axes.set_ylabel(plain(labels[1], 40))
     axes.xaxis.set_label_coords(0.5, -0.28 / inches[3])
-    axes.yaxis.set_label_coords(-0.58 / inches[2], 0.5)
+    axes.yaxis.set_label_coords(-0.66 / inches[2], 0.5)
 
 
 @functools.singledispatch
@@ -145,8 +145,7 @@ def _lines(panel: Lines, figure: Figure, inches: Any) -> Axes:
         )
         if curve.note:
             text: dict[str, Any] = {"textcoords": "offset points", "ha": "right", "va": "top"}
-            middle = ((x[0] + 3 * x[-1]) / 4, (y[0] + 3 * y[-1]) / 4)
-            axes.annotate(curve.note, middle, (-2, -2), color=style.colour, size=8.5, **text)
+            axes.annotate(curve.note, (x[1], y[1]), (-2, -2), color=style.colour, size=8.5, **text)
     for places, line in ((panel.boundary, "-"), (panel.interface, "--")):
         for place in places:
             axes.axvline(place, color=_GREY, linestyle=line, linewidth=0.9, zorder=1.8)
@@ -207,7 +206,7 @@ def _map(panel: Map, figure: Figure, inches: Any) -> Axes:
     x, y = np.linspace(left, right, values.shape[1]), np.linspace(bottom, top, values.shape[0])
     image: Any
     if panel.contours:
-        image = axes.contourf(x, y, values, np.linspace(low, high, 11), **scale)
+        image = axes.contourf(x, y, values.clip(low, high), np.linspace(low, high, 11), **scale)
     else:  # Each node is the centre of its cell.
         dx, dy = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
         scale |= {"extent": (left - dx, right + dx, bottom - dy, top + dy), "origin": "lower"}
@@ -237,7 +236,7 @@ def _short(value: float, limits: Range) -> str:
     if abs(value) < 1e-9 * (limits[1] - limits[0]):
         return "0"
     small = max(map(abs, limits)) < 0.01
-    text = np.format_float_scientific(value, count, trim="-") if small else f"{value:.{count}g}"
+    text = re.sub(r"\.?0*e", "e", f"{value:.{count}e}") if small else f"{value:.{count}g}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
 
 

@@ -104,7 +104,7 @@ def _escaped(text: str) -> str:
 def _character(c: str) -> str:
     if c in _SPECIAL or c.isascii():
         return _SPECIAL.get(c, c)
-    letter, *marks = unicodedata.normalize("NFD", c)
+    letter, *marks = list(unicodedata.normalize("NFD", c))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
     return f"{{[U+{ord(c):04X}]}}"  # The standard fonts have no glyph for it.

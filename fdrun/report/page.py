@@ -27,7 +27,7 @@ class Statement:
 
 def statement(experiment: Experiment) -> Statement:
     variant = experiment.variant()
-    stated = facts(variant)
+    stated = facts(variant, implied=False)
     typeset = [(fact, _typeset(fact)) for fact in [*stated, *plan(experiment)]]
     return Statement(_equation(variant.case.problem), typeset, conventions(variant, stated))
 

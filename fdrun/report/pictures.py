@@ -19,7 +19,7 @@ from fdrun.report.charts import COLOURS, INK, Chart, Curve, Edge, Lines, Map, Pa
 from fdrun.study.records import Field
 
 _PIXELS = 400
-_MOST_MARKERS = 170
+_MOST_MARKERS = 130
 _MOST_SNAPSHOTS = 9
 
 Plane = tuple[int, int] | None
@@ -27,17 +27,17 @@ Plane = tuple[int, int] | None
 
 
 def solution_chart(name: str, title: str, case: Case, field: Field, style: Style) -> Chart:
-    problem, symbol = case.problem, _symbol(case.problem)
+    problem, label = case.problem, symbol(case.problem)
     panels: list[Panel]
     if problem.dimension == 1:
-        curves = [*exact_curves(case), node_curve(field, field.u, style, "computed")]
-        panels = [lines(symbol, problem, curves)]
+        curves = [*exact_curves(case), node_curve(field, field.u, dots(style), "computed")]
+        panels = [lines(label, problem, curves)]
         if field.error is not None:
             panels.append(lines("error", problem, [node_curve(field, field.error, style)]))
     else:
         planes = _fullest_planes(field)
         limits = _limits([_slice(field.u, plane) for plane in planes])
-        panels = [replace(field_map(symbol, problem, field.u, p), limits=limits) for p in planes]
+        panels = [replace(field_map(label, problem, field.u, p), limits=limits) for p in planes]
         if field.error is not None:
             planes = _planes_through_largest(field.error)
             panels += [field_map("error", problem, field.error, p, signed=True) for p in planes]
@@ -70,7 +70,7 @@ def snapshot_chart(name: str, title: str, problem: Problem, field: Field) -> Cha
     )
 
 
-def _symbol(problem: Problem) -> str:
+def symbol(problem: Problem) -> str:
     if isinstance(problem, Derivative):
         return "f" + "′″"[problem.order - 1]
     if isinstance(problem, Heat):
@@ -92,11 +92,16 @@ def lines(label: str, problem: Problem, curves: Sequence[Curve]) -> Lines:
     return Lines("", ("x", label), curves, boundary=boundary, interface=interface)
 
 
+def dots(style: Style) -> Style:
+    """Hollow markers, through which the exact solution shows."""
+    return replace(style, line="", filled=False)
+
+
 def node_curve(field: Field, values: Floats, style: Style, label: str = "") -> Curve:
     """Values at the nodes of a 1D field. The line breaks where it would cross an interface."""
     x, side = field.axes[0], field.side
     if len(x) > _MOST_MARKERS:
-        style = replace(style, marker="", line=style.line or "-")
+        style = replace(style, marker="", line=style.line or "--")
     if (step := len(x) // (5 * _PIXELS)) > 1:
         x, side, values = x[::step], side[::step], _extremes(values, [step])
     breaks = np.flatnonzero(side[:-1] * side[1:] == INNER * OUTER) + 1
@@ -153,7 +158,8 @@ def _level(region: Region | None, points: Sequence[Floats]) -> Floats:
     if region is None:
         return np.full(np.broadcast(*points).shape, -1.0)
     with np.errstate(all="ignore"):
-        return np.clip(np.nan_to_num(region.level.raw(points), nan=1e100), -1e100, 1e100)
+        level: Floats = np.nan_to_num(region.level.raw(points), nan=1e100)
+    return level.clip(-1e100, 1e100)
 
 
 def _zeros(problem: Problem, region: Region | None) -> list[float]:

@@ -13,7 +13,7 @@ from fdrun.report.statement import IMPLIED, Fact, facts
 
 def describe(experiment: Experiment) -> str:
     variant = experiment.variant()
-    problem, stated = variant.case.problem, facts(variant)
+    problem, stated = variant.case.problem, facts(variant, implied=True)
     lines = [Fact("equation", "", equation(problem)), *stated, *plan(experiment)]
     rows = [
         (fact.key, plain(f"{fact.symbol} = " * bool(fact.symbol) + fact.text, 4000) + _origin(fact))

@@ -21,8 +21,8 @@ from fdrun.problems.data import Data
 from fdrun.problems.kinds import Elliptic, Heat
 from fdrun.report.collecting import collected
 
-LONGEST = 1000
-"""Characters of a formula that are shown."""
+_LONGEST, _START = 1500, 200
+"""A formula of more characters than the first is cut off after the second."""
 
 TYPED, DEFAULT, DERIVED, IMPLIED = "typed", "default", "derived from exact", "implied by exact"
 
@@ -37,12 +37,18 @@ class Fact:
     origin: str = ""
 
 
-def facts(variant: Variant) -> list[Fact]:
-    return list(_Reader(variant).all())
+def facts(variant: Variant, *, implied: bool) -> list[Fact]:
+    """With `implied`, a typed datum is followed by what `exact` would make it."""
+    return list(_Reader(variant, implied).all())
+
+
+def _shown(text: str) -> str:
+    return text if len(text) <= _LONGEST else text[:_START] + CUT_OFF
 
 
 class _Reader:
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: Variant, implied: bool) -> None:
+        self.implied = implied
         self.variant, self.spec, self.scope = variant, variant.spec, variant.scope
         self.problem, self.exact = variant.case.problem, variant.case.exact
 
@@ -90,7 +96,8 @@ class _Reader:
     def heat(self, spec: HeatSpec, problem: Heat) -> Iterator[Fact]:
         exact, origin = self.exact, self.origin("diffusivity")
         for k, text in enumerate((spec.diffusivity * problem.dimension)[: problem.dimension]):
-            yield from self.typed("diffusivity", f"a{k + 1}", text, origin=origin)
+            shown = digits(problem.diffusivity[k]) if text == f"a{k + 1}" else text
+            yield from self.typed("diffusivity", f"a{k + 1}", shown, origin=origin)
         yield from self.typed("exact", "u", spec.exact)
         source = exact and derived.heat_source(exact, problem.diffusivity)
         yield from self.datum("source", "f", spec.source, source)
@@ -142,7 +149,7 @@ class _Reader:
         typed = text not in (None, "exact")
         if typed or implied is None:
             yield from self.typed(key, symbol, text or "0", origin=TYPED if typed else DEFAULT)
-        if implied is not None:
+        if implied is not None and (self.implied or not typed):
             yield from self.computed(key, symbol, implied, IMPLIED if typed else DERIVED)
 
     def typed(
@@ -157,17 +164,17 @@ class _Reader:
             for side, own in text:
                 yield from self.typed(f"{key}, {side}", symbol, own, role, origin)
         elif text is not None:
-            shown = " ".join(text.split())
-            shown = shown if len(shown) <= LONGEST else shown[:LONGEST] + CUT_OFF
-            yield Fact(key, symbol, shown, self.scope.tree(text, role), origin)
+            yield Fact(
+                key, symbol, _shown(" ".join(text.split())), self.scope.tree(text, role), origin
+            )
 
     def computed(self, key: str, symbol: str, data: Data, origin: str) -> Iterator[Fact]:
         keys = [f"{key}, inside", f"{key}, outside"] if data.sided else [key]
         for name, formula in zip(keys, (data.inside, data.outside), strict=False):
             tree = self.shortest(formula.expr)
-            yield Fact(name, symbol, to_text(tree, LONGEST), tree, origin)
+            yield Fact(name, symbol, _shown(to_text(tree, _LONGEST)), tree, origin)
 
     def shortest(self, expr: Expr) -> Expr:
         dimension = self.problem.dimension
         forms = (as_typed(f, dimension, self.scope.parameters) for f in collected(expr, dimension))
-        return min(forms, key=lambda form: len(to_text(form, LONGEST)))
+        return min(forms, key=lambda form: len(to_text(form, _LONGEST)))
