@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -107,10 +107,13 @@ def run(
 
     A failed run does not raise: look at `ok`. Doubts are issued as warnings, too.
     """
+    if jobs < 1 or (jobs > 1 and scheduler is not None):
+        raise ConfigError("jobs must be 1 or more, and has no effect with a scheduler.")
     folder = None if store is None else Path(store)
     study = run_study(experiment, folder, jobs=jobs, scheduler=scheduler, fresh=fresh)
     failures = (f"{r.label}, n = {r.n} failed: {r.message}" for r in study.runs if r.message)
-    for message in (*experiment.notes, *study.warnings, *failures):
+    missed = (f"{v.label} missed an expectation: {v.message}" for v in study.verdicts if not v.met)
+    for message in (*experiment.notes, *study.warnings, *failures, *missed):
         warnings.warn(message, stacklevel=2)
     return Results(study)
 
@@ -126,6 +129,8 @@ class System:
 
 def assemble(experiment: Experiment, n: int) -> System:
     """The sparse system of an elliptic or pipe experiment with one method and no sweep."""
+    if n < 2:
+        raise ConfigError(f"n is {n}. Give 2 or more intervals.")
     case, method = experiment.variant().case, experiment.methods[0]
     problem = problem_for(case, method)
     if len(experiment.methods) > 1 or len(experiment.sweep) > 1:
@@ -134,7 +139,8 @@ def assemble(experiment: Experiment, n: int) -> System:
         )
     if not isinstance(problem, Elliptic) or isinstance(problem, Heat):
         raise ConfigError(f"'kind: {problem.kind}' has no single system. Use an elliptic problem.")
-    admit(experiment, local=False)
+    for message in admit(replace(experiment, ladder=(n,))):
+        warnings.warn(message, stacklevel=2)
     cut = problem.cut(Grid.over(problem.box, n))
     system = method.discretise(problem, cut)
     points = cut.grid.points(np.flatnonzero(cut.unknown)).T

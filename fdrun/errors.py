@@ -40,8 +40,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     lowered = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower()[:100], lowered, n=1, cutoff=0.6)
     if close:
-        return f"Did you mean '{lowered[close[0]]}'?"
-    listed = list(lowered.values())
+        return f"Did you mean {quote(lowered[close[0]])}?"
+    listed = [quote(choice)[1:-1] for choice in lowered.values()]
     return f"Choose from: {', '.join(listed[:60])}." if listed else "There is none to choose from."
 
 

@@ -8,9 +8,11 @@ YAML_VALUES = 50_000
 FORMULA_CHARACTERS = 200_000
 FORMULA_DEPTH = 60
 FORMULA_OPERATIONS = 100_000
-"""Counted after each `sum` is written out."""
+"""In all the formulas of a config, with each `sum` written out."""
 
 PARAMETERS = 500
+LIST_ITEMS = 1000
+"""In a ladder, or in a list of methods or norms."""
 RUNS = 10_000
 TIME_STEPS = 1_000_000
 INTERVALS = 10_000_000

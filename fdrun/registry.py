@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, TypeVar
 
 from fdrun.errors import ConfigError, nearest, quote
@@ -25,7 +25,13 @@ class Plugin:
     def options(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return {field.name: value for field, value in values if value != field.default}
+        return {field.name: value for field, value in values if value != default_of(field)}
+
+
+def default_of(option: "dataclasses.Field[Any]") -> Any:
+    """`dataclasses.MISSING` if it has none."""
+    factory = option.default_factory
+    return option.default if factory is dataclasses.MISSING else factory()
 
 
 P = TypeVar("P", bound=Plugin)
@@ -50,10 +56,16 @@ class Registry(Generic[P]):
         for attribute, kind in self.required.items():
             if not isinstance(getattr(cls, attribute, None), kind):
                 raise TypeError(f"{cls.__name__} needs `{attribute}`, of type {kind.__name__}")
+        if isinstance(getattr(cls, "aliases", ()), str):
+            raise TypeError(f"the `aliases` of {cls.__name__} must be a tuple of names")
         plugin: Any = cls if "__dataclass_fields__" in vars(cls) else _frozen(cls)
+        if fixed := {"name", "aliases", *self.required} & {
+            f.name for f in dataclasses.fields(plugin)
+        }:
+            raise TypeError(f"`{min(fixed)}` is not an option, so leave out its type annotation")
         names = (getattr(plugin, "name", None), *plugin.aliases)
         for name in names:
-            if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+            if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]{0,39}", name):
                 raise TypeError(f"{cls.__name__} needs a `name` in lower case, such as 'cubic'")
             holder = self._classes.get(name, plugin)
             if (holder.__module__, holder.__qualname__) != (cls.__module__, cls.__qualname__):
@@ -61,8 +73,8 @@ class Registry(Generic[P]):
         self._classes |= dict.fromkeys(map(str, names), plugin)
         return cls
 
-    def forget(self, module: str) -> None:
-        self._classes = {k: c for k, c in self._classes.items() if c.__module__ != module}
+    def forget(self, unwanted: Callable[[type], bool]) -> None:
+        self._classes = {name: cls for name, cls in self._classes.items() if not unwanted(cls)}
 
     def __getitem__(self, name: str) -> type[P]:
         found = self._classes.get(name.strip().lower())

@@ -1,5 +1,6 @@
-"""Options, exit codes and messages. The other stages are imported only when a command needs them."""
+"""Options, exit codes and messages. Other stages are imported only when a command needs them."""
 
+import contextlib
 import io
 import os
 import sys
@@ -35,7 +36,8 @@ class _Commands(click.Group):
             raise
         except OSError as error:
             click.echo(f"error: {error}. Check the disk's space and the path.", err=True)
-            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Flushing at exit would fail again.
+            with contextlib.suppress(OSError):  # Flushing at exit would fail again.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(1)
 
 

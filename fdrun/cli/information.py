@@ -22,7 +22,7 @@ def _problems() -> Listing:
 
 
 def _names(cls: Any) -> str:
-    return cls.name + (f" ({', '.join(cls.aliases)})" if cls.aliases else "")
+    return str(cls.name) + (f" ({', '.join(cls.aliases)})" if cls.aliases else "")
 
 
 def _described(cls: Any) -> str:

@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 from fdrun import limits
-from fdrun.config.document import Path
+from fdrun.config.document import Mistake, Path
 from fdrun.config.fields import Scope
 from fdrun.config.schema import (
     ConditionSpec,
@@ -16,7 +16,6 @@ from fdrun.config.schema import (
     ProblemSpec,
     Sides,
 )
-from fdrun.config.validation import Mistake
 from fdrun.errors import FormulaError
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import variables
@@ -64,7 +63,8 @@ class Builder:
         if getattr(self.spec, "interface", None) is None:
             self.wrong([key], "inside and outside need an interface. Add one, or give one formula.")
             return self.data(key, typed.inside)
-        return Data(key, *(self.formula([key, side], text, role) for side, text in typed))
+        inside, outside = (self.formula([key, side], text, role) for side, text in typed)
+        return Data(key, inside, outside)
 
     def given(self, key: str, typed: str | Sides) -> Data:
         data = self.data(key, typed, "edge")
@@ -126,6 +126,15 @@ class Builder:
         if self.exact is None:
             self.wrong(path, "it is 'exact', but the problem has none. Add it, or type the value.")
         return self.exact or Data.of("exact", 0)
+
+    def time_step(self, text: str | None) -> Formula | None:
+        if text is None:
+            return None
+        if "h" in self.scope.parameters and "h" in variables(self.scope.tree(text, "step")):
+            self.wrong(
+                ["time_step"], "h is both the spacing and a parameter. Rename the parameter."
+            )
+        return self.formula(["time_step"], text, "step")
 
     def poisson(self, beta: float, source: Data) -> dict[str, Any]:
         zeros = {key: Data.of(key, 0) for key in ("sigma", "jump_value", "jump_flux")}
@@ -200,17 +209,6 @@ class Builder:
             self.wrong([], "there are no initial data. Add 'initial', or 'exact'.")
         elif "initial_sampling" in spec.model_fields_set and not initial.branches:
             self.wrong(["initial_sampling"], "it has no effect on data with no jump. Remove it.")
-        step = (
-            None if spec.time_step is None else self.formula(["time_step"], spec.time_step, "step")
-        )
-        if (
-            spec.time_step
-            and "h" in spec.parameters
-            and "h" in variables(self.scope.tree(spec.time_step, "step"))
-        ):
-            self.wrong(
-                ["time_step"], "h could be the spacing or the parameter. Rename the parameter."
-            )
         source = self.data("source", spec.source) or (
             derived.heat_source(self.exact, diffusivity) if self.exact else Data.of("source", 0)
         )
@@ -221,7 +219,7 @@ class Builder:
             initial=initial or source,
             sampling=spec.initial_sampling,
             end_time=end_time,
-            time_step=step,
+            time_step=self.time_step(spec.time_step),
             snapshots=tuple(sorted(set(snapshots))),
         )
 

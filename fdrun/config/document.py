@@ -1,5 +1,6 @@
 """A config as a tree in which every value knows where it was written."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ from fdrun import limits
 from fdrun.errors import ConfigError
 
 Path = Sequence[str | int]
+Mistake = tuple[Path, str]
 
 _MOST_SHOWN = 20
 
@@ -20,6 +22,7 @@ class Node:
     place: str
     """The file and line, or the option, that it came from."""
     anchored: bool = False
+    """Whether this top-level value defines an anchor that some alias uses."""
     merged: "list[Node]" = field(default_factory=list)
     """The mappings that a YAML merge key brings in."""
 
@@ -56,6 +59,13 @@ class Node:
                 node, key = node.entries[str(part)], f"{key}.{part}"
         shown = "".join(c if c.isprintable() else " " for c in key[1:120])
         return f"{node.place}: {shown}: {message}" if key else f"{node.place}: {message}"
+
+
+def by_line(messages: Iterable[str]) -> list[str]:
+    """In the order of the file, after those about options."""
+    return sorted(
+        messages, key=lambda text: int((re.findall(r", line (\d{1,9}):", text) or [0])[0])
+    )
 
 
 def refuse(messages: Iterable[str]) -> None:

@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from fdrun.config import bundled
+from fdrun.config.composer import repeated
 from fdrun.config.document import Node
-from fdrun.config.reading import read_file, read_text, repeated
+from fdrun.config.reading import read_file, read_text
 from fdrun.errors import ConfigError, quote
+from fdrun.formulas.tokens import plain_name
 
 _CASE_KEPT = ("parameters", "sweep")
 _SYNONYMS = {"method": "methods", "norm": "norms"}
@@ -59,8 +61,11 @@ def expand_preset(root: Node) -> None:
     root.entries["problem"] = replace(problem, value=entries)
 
 
-def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> None:
-    """One `--set dotted.key=value`. Keys of the problem, and parameters, need no prefix."""
+def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> list[str]:
+    """One `--set dotted.key=value`. Keys of the problem, and parameters, need no prefix.
+
+    Returns the full path of what was set.
+    """
     place = f"--set {quote(setting)}"
     dotted, equals, text = setting.partition("=")
     path = [part.strip() for part in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
@@ -68,14 +73,17 @@ def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> None:
         raise ConfigError(f"{place}: write dotted.key=value, as in --set problem.beta=2.")
     if _key(path[0], "") not in top_keys:
         problem = root.entries.get("problem", root)
-        named = path[0] in problem.entries.get("parameters", Node(None, "")).entries
-        path = ["problem", *["parameters"] * named, *path]
+        names = {plain_name(n): n for n in problem.entries.get("parameters", problem).entries}
+        if "parameters" in problem.entries and plain_name(path[0]) in names:
+            path[:1] = "parameters", names[plain_name(path[0])]
+        path.insert(0, "problem")
     mistakes: list[str] = []
     value = read_text(text, place, mistakes, lines=False)
     assign(root, path, value, mistakes)
     if mistakes:
         raise ConfigError(mistakes[0])
     expand_preset(root)
+    return [_key(part, parent) for parent, part in zip(["", *path], path, strict=False)]
 
 
 def assign(root: Node, path: Sequence[str], value: Node, mistakes: list[str]) -> None:
@@ -84,22 +92,24 @@ def assign(root: Node, path: Sequence[str], value: Node, mistakes: list[str]) ->
         if isinstance(node.value, list):
             if not (part.isdecimal() and len(part) < 9 and int(part) < len(node.value)):
                 raise ConfigError(
-                    f"{value.place}: {parent} is a list of {len(node.value)}. Name an item by its "
-                    f"number, counted from 0, as in {parent}.0."
+                    f"{value.place}: {quote(parent)} is a list of {len(node.value)}. Name an item "
+                    f"by its number, counted from 0, as in {quote(parent + '.0')}."
                 )
             node = node.value[int(part)]
             continue
+        if part == "0" and node.value is not None:  # One item stands for a list of one.
+            continue
         if not isinstance(node.value, dict):
             # `solver: jacobi` is short for `solver: {name: jacobi}`, and `beta: 1` for both sides.
-            keys = ("name",) if parent in ("solver", "methods") else ()
-            keys = ("inside", "outside") if part.lower() in ("inside", "outside") else keys
+            keys = ["name"] if parent in ("solver", "methods") else []
+            keys = ["inside", "outside"] if part.lower() in ("inside", "outside") else keys
             node.value = {key: replace(node) for key in keys}
         parent = _key(part, parent)
         node = node.entries.setdefault(parent, Node(None, value.place))
     node.value, node.place = normalised(value, mistakes, parent).value, value.place
 
 
-def choose_methods(root: Node, names: Node, canonical: "dict[str, str]") -> None:
+def choose_methods(root: Node, names: Node, canonical: dict[str, str]) -> None:
     """`--methods`: a method that the config also names keeps its options."""
     written = root.entries.get("methods", Node([], ""))
     entries = written.value if isinstance(written.value, list) else [written]

@@ -11,11 +11,12 @@ import yaml
 
 from fdrun.arrays import Floats
 from fdrun.config.cases import Builder
-from fdrun.config.document import Node, Path, refuse
+from fdrun.config.document import Mistake, Node, Path, refuse
 from fdrun.config.fields import Scope
+from fdrun.config.parameters import scope_of
 from fdrun.config.schema import Config, ProblemSpec
-from fdrun.config.validation import scope_of
-from fdrun.errors import FormulaError
+from fdrun.config.sweeps import with_value
+from fdrun.errors import FormulaError, quote
 from fdrun.formulas.tokens import plain_name
 from fdrun.methods.base import Method
 from fdrun.problems.kinds import Case
@@ -76,7 +77,7 @@ class Experiment:
     def _build(self, swept: dict[str, float]) -> Variant:
         spec: ProblemSpec = self.config.problem
         for key, value in swept.items():
-            spec = _replaced(spec, sweep_path(spec, key), repr(value))
+            spec = with_value(spec, key, value)
         scope, mistakes = scope_of(spec.model_dump())
         self._refuse(mistakes, swept)
         builder = Builder(spec, scope)
@@ -88,14 +89,15 @@ class Experiment:
                 builder.mistakes.append((("probes", k), str(error)))
             if len(point) != len(spec.box):
                 fix = f"Give {len(spec.box)}, and write decimals with a point."
-                builder.mistakes.append((("probes", k), f"it has {len(point)} coordinates. {fix}"))
+                count = f"{len(point)} coordinate{'s' * (len(point) != 1)}"
+                builder.mistakes.append((("probes", k), f"it has {count}. {fix}"))
         self._refuse(builder.mistakes, swept)
         parameters = {key: scope.parameters[plain_name(key)] for key in spec.parameters} | swept
         case = Case(builder.problem, builder.exact, parameters)
         points = np.reshape(probes, (-1, len(spec.box))).T
         return Variant(swept, spec, scope, case, points, frozenset(builder.used))
 
-    def _refuse(self, mistakes: list[tuple[Path, str]], swept: Mapping[str, float]) -> None:
+    def _refuse(self, mistakes: list[Mistake], swept: Mapping[str, float]) -> None:
         refuse(self.describe(path, text + with_values(swept)) for path, text in mistakes)
 
     def resolved(self) -> dict[str, Any]:
@@ -104,9 +106,7 @@ class Experiment:
         data["problem"] = {"kind": data["problem"]["kind"]} | data["problem"]
         if "initial_sampling" not in self.config.problem.model_fields_set:
             data["problem"].pop("initial_sampling", None)
-        return {key: value for key, value in _tidy(data).items() if value not in ({}, [])} | {
-            "name": self.name
-        }
+        return {**_tidy(data), "name": self.name}
 
     def resolved_yaml(self) -> str:
         return yaml.safe_dump(
@@ -116,55 +116,8 @@ class Experiment:
 
 def with_values(swept: Mapping[str, float]) -> str:
     """Which point of a sweep a message is about."""
-    values = ", ".join(f"{key} = {value:g}" for key, value in swept.items())
+    values = ", ".join(f"{quote(key)[1:-1]} = {value:g}" for key, value in swept.items())
     return f" (With {values}.)" if swept else ""
-
-
-def sweep_path(spec: ProblemSpec, key: str) -> list[str]:
-    """Where in the problem a key of the sweep points. A parameter's name comes first."""
-    path = key.removeprefix("problem.").removeprefix("parameters.")
-    names = {plain_name(name): name for name in spec.parameters}
-    if plain_name(path) in names and key != f"problem.{path}":
-        return ["parameters", names[plain_name(path)]]
-    if plain_name(path) in names and path.lower() not in type(spec).model_fields:
-        return ["parameters", names[plain_name(path)]]
-    return path.lower().split(".")
-
-
-def _replaced(part: Any, path: list[str], value: str) -> Any:
-    """A copy with one number changed. Raises LookupError if the path leads to none."""
-    if not path:
-        if isinstance(part, list) and len(part) == 1 and isinstance(part[0], str):
-            return [value]
-        if part is not None and not isinstance(part, str):
-            raise LookupError
-        return value
-    key, rest = path[0], path[1:]
-    if isinstance(part, list):
-        if not key.isdecimal() and len(part) == 1:
-            return [_replaced(part[0], path, value)]
-        if not key.isdecimal() or len(key) > 6:
-            raise LookupError
-        return [*part[: int(key)], _replaced(part[int(key)], rest, value), *part[int(key) + 1 :]]
-    if isinstance(part, dict):
-        return part | {key: _replaced(part[key], rest, value)}
-    if key not in getattr(type(part), "model_fields", ()) or key in _NOT_NUMBERS:
-        raise LookupError
-    if getattr(part, key) is None and key not in _OPTIONAL_NUMBERS:
-        raise LookupError
-    return part.model_copy(update={key: _replaced(getattr(part, key), rest, value)})
-
-
-_NOT_NUMBERS = ("kind", "domain", "interface", "where", "initial_sampling")
-_OPTIONAL_NUMBERS = ("source", "time_step", "initial", "value", "flux")
-
-
-def can_sweep(spec: ProblemSpec, key: str) -> bool:
-    try:
-        _replaced(spec, sweep_path(spec, key), "1")
-    except LookupError:
-        return False
-    return True
 
 
 def _tidy(data: Any) -> Any:

@@ -20,10 +20,12 @@ from pydantic import (
     model_validator,
 )
 
+from fdrun import limits
 from fdrun.errors import ConfigError, FormulaError, quote
 from fdrun.formulas import Expr, bind, parse
+from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL
-from fdrun.registry import Plugin, Registry
+from fdrun.registry import Plugin, Registry, default_of
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Scope:
     parameters: Mapping[str, float] = field(default_factory=dict)
     """NaN for one whose own formula is wrong."""
     timed: bool = False
+    budget: Budget | None = field(default=None, compare=False)
+    """While a config is validated, its formulas share one."""
 
     def names(self, role: str) -> tuple[str, ...]:
         space = (*COORDINATES[: self.dimension], "r", *["theta"] * (self.dimension > 1))
@@ -43,7 +47,7 @@ class Scope:
         return (*self.parameters, *variables)
 
     def expression(self, text: str, role: str) -> Expr:
-        return bind(self.tree(text, role), self.parameters, self.dimension)
+        return bind(self.tree(text, role), self.parameters, self.dimension, self.budget)
 
     def tree(self, text: str, role: str) -> Expr:
         return _parsed(text, self.names(role), role == "region")
@@ -65,6 +69,8 @@ def _formula(role: str) -> PlainValidator:
                 "starts with a bracket in quotes, and write decimals with a point."
             )
         scope = info.context or Scope()
+        if scope.budget and scope.budget.spent:  # It has been refused, and reading on is slow.
+            return value
         try:
             known = not any(map(math.isnan, scope.parameters.values()))
             (scope.expression if known else scope.tree)(value, role)
@@ -93,6 +99,12 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def whole(value: Any) -> Any:
+    """`1e5` is a whole number."""
+    scientific = isinstance(value, str) and re.fullmatch(r"[0-9]+(\.[0-9]*)?[eE]\+?[0-9]+", value)
+    return float(value) if scientific else value
+
+
 def split(value: Any) -> Any:
     """`a, b, c` stands for `[a, b, c]`."""
     if isinstance(value, str):
@@ -100,7 +112,19 @@ def split(value: Any) -> Any:
     return as_list(value)
 
 
+def few(value: Any) -> Any:
+    """`split`, for a list whose items are costly to check."""
+    items = split(value)
+    if len(items) > limits.LIST_ITEMS:
+        raise ValueError(
+            f"the list has {len(items):,} items, and the limit is {limits.LIST_ITEMS:,}. Take "
+            "fewer, or split the study."
+        )
+    return items
+
+
 Lowered = BeforeValidator(lowered)
+Whole = BeforeValidator(whole)
 
 
 @dataclass(frozen=True)
@@ -113,7 +137,11 @@ class UnknownKey:
 
 class Section(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
     @model_validator(mode="before")
@@ -125,17 +153,24 @@ class Section(BaseModel):
         return {k: v if k in cls.model_fields else unknown for k, v in data.items()}
 
 
-@functools.cache
+_MODELS: dict[type, type[Section]] = {}
+
+
 def options_model(cls: type[Plugin]) -> type[Section]:
     """The schema of a method's or solver's options, from the fields of its dataclass."""
+    if cls in _MODELS:
+        return _MODELS[cls]
     hints = typing.get_type_hints(cls, include_extras=True)
     fields: dict[str, Any] = {}
     for option in dataclasses.fields(cls):
-        default = ... if option.default is dataclasses.MISSING else option.default
         hint: Any = hints[option.name]
-        choice = typing.get_origin(hint) is typing.Literal
-        fields[option.name] = (Annotated[hint, Lowered] if choice else hint, default)
-    model = create_model(cls.name, __base__=Section, **fields)
+        if typing.get_origin(hint) is typing.Literal:
+            hint = Annotated[hint, Lowered]
+        elif int in (hint, *typing.get_args(hint)):
+            hint = Annotated[hint, Whole]
+        default = default_of(option)
+        fields[option.name] = (hint, ... if default is dataclasses.MISSING else default)
+    model = _MODELS[cls] = create_model(cls.name, __base__=Section, **fields)
     model.model_config["title"] = cls.name
     return model
 
@@ -150,7 +185,8 @@ def named(registry: Registry[Any]) -> Callable[[Any], Any]:
             raise ValueError(f"expected a {registry.noun}'s name, or {{name: ..., option: ...}}.")
         try:
             cls = registry[name]
-            checked = dict(options_model(cls).model_validate(options)) if options else {}
+            needed = any(default_of(f) is dataclasses.MISSING for f in dataclasses.fields(cls))
+            checked = dict(options_model(cls).model_validate(options)) if options or needed else {}
         except ConfigError as error:
             raise ValueError(str(error)) from None
         try:

@@ -5,8 +5,7 @@ A config can name a method, and never the code behind it.
 
 import functools
 import hashlib
-import inspect
-import linecache
+import secrets
 import sys
 import threading
 import traceback
@@ -16,9 +15,10 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
+from fdrun.config.fields import options_model
 from fdrun.errors import ConfigError
 from fdrun.methods import METHODS
-from fdrun.registry import Registry
+from fdrun.registry import Plugin, Registry
 from fdrun.solvers import SOLVERS
 
 _GROUPS: dict[str, Registry[Any]] = {"fdrun.methods": METHODS, "fdrun.solvers": SOLVERS}
@@ -57,13 +57,13 @@ def load_file(plugin: PluginFile) -> str | None:
         _forget(plugin.module)
         module = sys.modules[plugin.module] = types.ModuleType(plugin.module)
         module.__file__ = plugin.name
-        linecache.checkcache(plugin.name)
         try:
             exec(compile(plugin.source, plugin.name, "exec"), vars(module))
+            _check_options(plugin.module)
         except (Exception, SystemExit) as error:
             _forget(plugin.module)
             return _broken(plugin.name, error, plugin.name)
-        if not any(cls.__module__ == plugin.module for r in _GROUPS.values() for cls in r):
+        if not any(cls.__module__ == plugin.module for cls in (*METHODS, *SOLVERS)):
             return (
                 f"the plugin {plugin.name} registers nothing. Put @fdrun.register_method or "
                 "@fdrun.register_solver above its class."
@@ -72,15 +72,22 @@ def load_file(plugin: PluginFile) -> str | None:
         return None
 
 
+def _check_options(module: str) -> None:
+    """An option that a config could never give shows now, and not in the middle of a command."""
+    for cls in (*METHODS, *SOLVERS):
+        if cls.__module__ == module:
+            options_model(cls).model_json_schema()
+
+
 def _forget(module: str) -> None:
     LOADED.pop(module, None)
     for registry in _GROUPS.values():
-        registry.forget(module)
+        registry.forget(lambda cls: cls.__module__ == module)
 
 
 @functools.cache
 def load_installed() -> tuple[str, ...]:
-    """Load every entry point, which names a class or a module. Returns a warning for each broken one."""
+    """Load every entry point, which names a class or a module. Returns a warning for each fault."""
     warnings, entry_points = [], metadata.entry_points()
     for group, registry in _GROUPS.items():
         for entry in entry_points.select(group=group):
@@ -88,7 +95,10 @@ def load_installed() -> tuple[str, ...]:
                 loaded = entry.load()
                 if isinstance(loaded, type):
                     registry.register(loaded)
+                _check_options(entry.module)
             except (Exception, SystemExit) as error:
+                if not entry.module.startswith("fdrun."):
+                    _forget(entry.module)
                 warnings.append(_broken(f"{entry.name} ({entry.value})", error))
     return tuple(warnings)
 
@@ -96,31 +106,46 @@ def load_installed() -> tuple[str, ...]:
 def _broken(name: str, error: BaseException, file: str = "") -> str:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     line = f" at line {frames[-1].lineno}" if frames else ""
-    return f"the plugin {name} is broken{line} and was skipped: {type(error).__name__}: {error}"
+    reason = f"{type(error).__name__}: {error}".split("\n")[0]
+    return f"the plugin {name} is broken{line} and was skipped: {reason}"
+
+
+def outside_classes(*plugins: Plugin) -> tuple[type, ...]:
+    """Their classes, unless they are fdrun's own or come from a plugin file."""
+    classes = dict.fromkeys(map(type, plugins))
+    return tuple(c for c in classes if c.__module__.split(".")[0] not in ("fdrun", *LOADED))
+
+
+def adopt(cls: type) -> None:
+    """Register a class that was sent by another process."""
+    (METHODS if issubclass(cls, METHODS.base) else SOLVERS).register(cls)
 
 
 def fingerprint(cls: type) -> str:
-    """A digest of the code behind a class: its file, or its whole package."""
-    digests = [_digest(base.__module__.split(".")[0], base) for base in cls.__mro__[:-1]]
-    return hashlib.sha256("".join(dict.fromkeys(digests)).encode()).hexdigest()
+    """A digest of the code behind a class and its bases: a plugin file, or a whole package."""
+    digests = dict.fromkeys(map(_digest, cls.__mro__[:-1]))
+    return hashlib.sha256("".join(digests).encode()).hexdigest()
 
 
-def _digest(package: str, cls: type) -> str:
+def _digest(cls: type) -> str:
+    package = cls.__module__.split(".")[0]
     if package in LOADED:
         return LOADED[package].source
-    if package in sys.stdlib_module_names and package != "__main__":
+    if package in sys.stdlib_module_names:
         return ""
-    if getattr(sys.modules.get(package), "__file__", None):
-        return _package_digest(package)
-    # A class typed into a notebook has no file, so its methods' code stands for it.
-    functions = (f for f in vars(cls).values() if inspect.isfunction(f))
-    return repr(
-        [(f.__code__.co_code, f.__code__.co_consts, f.__code__.co_names) for f in functions]
-    )
+    files = (getattr(sys.modules.get(name), "__file__", None) for name in (package, cls.__module__))
+    file = next(filter(None, files), None)
+    if file is None or package == "__main__":
+        # In a notebook or a script a class may lean on any variable, so no stored run is trusted.
+        return secrets.token_hex()
+    return _files_digest(Path(file), None if package == "fdrun" else cls)
 
 
 @functools.cache
-def _package_digest(package: str) -> str:
-    path = Path(str(sys.modules[package].__file__))
+def _files_digest(path: Path, reloaded: type | None) -> str:
+    """Cached for each class, so that it changes when a module is reloaded and not before."""
     files = sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    try:
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    except OSError:
+        return secrets.token_hex()

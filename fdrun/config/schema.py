@@ -27,11 +27,12 @@ from fdrun.config.fields import (
     Section,
     Step,
     Text,
+    Whole,
     as_list,
+    few,
     lowered,
     named,
     named_schema,
-    split,
 )
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin
@@ -192,7 +193,7 @@ def kind_of(problem: Any) -> str:
     return "elliptic" if kind is None else str(lowered(kind))
 
 
-Intervals = Annotated[int, Field(ge=2, le=limits.INTERVALS)]
+Intervals = Annotated[int, Field(ge=2, le=limits.INTERVALS), Whole]
 
 
 class Geometric(Section):
@@ -203,9 +204,15 @@ class Geometric(Section):
 
 def _rungs(value: Any) -> Any:
     if not isinstance(value, dict):
-        return split(value)
+        return few(value)
     ladder = Geometric.model_validate(value)
-    return [round(ladder.start * ladder.ratio**level) for level in range(ladder.levels)]
+    rungs = [round(ladder.start * ladder.ratio**level) for level in range(ladder.levels)]
+    if rungs[-1] > limits.INTERVALS:
+        raise ValueError(
+            f"the last grid would have {rungs[-1]:.3g} intervals, and the limit is "
+            f"{limits.INTERVALS:,}. Take fewer levels."
+        )
+    return rungs
 
 
 def _points(value: Any, info: ValidationInfo) -> Any:
@@ -266,7 +273,7 @@ class Config(Section):
     """By default the file's stem."""
     problem: AnyProblem
     """A problem, a bundled one's name, or {preset: NAME} with the keys to change."""
-    methods: Annotated[list[MethodEntry], BeforeValidator(split), Field(min_length=1)] | None = None
+    methods: Annotated[list[MethodEntry], BeforeValidator(few), Field(min_length=1)] | None = None
     """By default the best one that can solve the problem."""
     ladder: (
         Annotated[
@@ -278,7 +285,7 @@ class Config(Section):
         | None
     ) = None
     """The numbers of intervals along the box's longest side."""
-    norms: Annotated[list[Norm], _list_of(Norm, split, str), Field(min_length=1)] | None = None
+    norms: Annotated[list[Norm], _list_of(Norm, few, str), Field(min_length=1)] | None = None
     """The errors that tables and plots show."""
     solver: SolverEntry = Field(default="auto", validate_default=True)
     probes: Annotated[
@@ -299,6 +306,7 @@ def json_schema(bundled: list[str]) -> dict[str, Any]:
     schema["$defs"]["Method"] = named_schema(METHODS)
     listed = {"anyOf": [{"type": "array", "items": method}, method, {"type": "string"}]}
     keys["methods"] = keys["method"] = listed | {"description": keys["methods"]["description"]}
+    keys["norm"] = keys["norms"]
     keys["solver"] = named_schema(SOLVERS)
     preset = {"type": "object", "properties": {"preset": {"enum": bundled}}, "required": ["preset"]}
     keys["problem"]["anyOf"] = [*keys["problem"].pop("oneOf"), {"enum": bundled}, preset]

@@ -1,63 +1,63 @@
 """Check a document against the schema, and put every mistake into plain words."""
 
-import graphlib
-import math
+import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from pydantic import ValidationError
 
-from fdrun import limits
-from fdrun.config.document import Node, Path, refuse
+from fdrun.config.document import Mistake, Node, Path
 from fdrun.config.fields import Scope, UnknownKey
-from fdrun.config.schema import KINDS, Config, kind_of
-from fdrun.errors import FormulaError, nearest, quote
-from fdrun.formulas import bind, parse
-from fdrun.formulas.expression import COORDINATES, NORMAL, variables
-from fdrun.formulas.tokens import plain_name, tokenize
+from fdrun.config.parameters import scope_of
+from fdrun.config.schema import KINDS, Config
+from fdrun.errors import nearest, quote
+from fdrun.formulas.binding import Budget
+from fdrun.version import FORMAT
 
-Mistake = tuple[Path, str]
-
-_RESERVED = (*COORDINATES, *NORMAL, "t", "exact")
-_PIPE_NUMBERS = {"viscosity": "1", "pressure_gradient": "-1"}
 _EXPECTED = {
     "int": "a whole number",
     "float": "a number",
     "finite": "a finite number",
     "bool": "true or false",
-    "string": "text",
+    "string": "a word or a name",
     "list": "a list, as in [a, b]",
     "dict": "keys with values, as in {key: value}",
     "model": "keys with values, as in {key: value}",
 }
-_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_BOUNDS = {"ge": "that is at least", "gt": "above", "le": "that is at most", "lt": "below"}
 
 
-def validate(root: Node, mistakes: list[str]) -> Config:
+def validate(root: Node) -> tuple[Config | None, list[Mistake]]:
+    """The mistakes, and the config without the sections that have one, if its problem has none."""
     data = root.plain()
-    problem = data.get("problem")
-    scope, found = scope_of(problem if isinstance(problem, dict) else {})
-    found += _empty_keys(root)
+    problem, budget = data.get("problem"), Budget()
+    scope, in_parameters = scope_of(problem if isinstance(problem, dict) else {}, budget)
+    mistakes, config = [*in_parameters, *_empty_keys(root)], None
     try:
         config = Config.model_validate(data, context=scope)
     except ValidationError as error:
-        details = error.errors(include_url=False)[:100]
-        misspelt = {
-            (detail["loc"][:-1], nearest(str(detail["loc"][-1]), detail["input"].known))
-            for detail in details
-            if detail["type"] == "extra_forbidden"
-        }
-        for detail in details:
-            loc = detail["loc"]
-            if (
-                detail["type"] != "missing"
-                or (loc[:-1], f"Did you mean '{loc[-1]}'?") not in misspelt
-            ):
-                found.append(_explain(detail))
-    lines = [*mistakes, *(root.describe(*mistake) for mistake in found)]
-    refuse(sorted(lines, key=lambda text: int((re.findall(r", line (\d+):", text) or [0])[0])))
-    return config
+        details = error.errors(include_url=False)
+        mistakes += _explain_all(details[:100], scope)
+        wrong = {detail["loc"][0] for detail in details if detail["loc"]}
+        rest = {key: value for key, value in data.items() if key not in wrong}
+        with contextlib.suppress(ValidationError):
+            if "problem" in rest and not budget.spent:
+                config = Config.model_validate(rest, context=replace(scope, budget=None))
+    return None if in_parameters or budget.spent else config, mistakes
+
+
+def _explain_all(details: list[Any], scope: Scope) -> list[Mistake]:
+    """A required key that is misspelt or out of place is not also called missing."""
+    unknown = [detail for detail in details if detail["type"] == "extra_forbidden"]
+    offers = {(d["loc"][:-1], nearest(str(d["loc"][-1]), d["input"].known)) for d in unknown}
+    misplaced = {detail["loc"][-1] for detail in unknown}
+
+    def told(loc: Any) -> bool:
+        return loc[-1] in misplaced or (loc[:-1], f"Did you mean '{loc[-1]}'?") in offers
+
+    return [_explain(d, scope) for d in details if d["type"] != "missing" or not told(d["loc"])]
 
 
 def _empty_keys(node: Node, path: Path = ()) -> Iterator[Mistake]:
@@ -80,43 +80,44 @@ _ALL_KEYS = {*Config.model_fields, "where", "value", "flux", "tolerance"}.union(
 )
 
 
-def _explain(detail: Any) -> Mistake:
-    kind, path, value, context = (
-        detail["type"],
-        detail["loc"],
-        detail["input"],
-        detail.get("ctx", {}),
-    )
-    shown = quote(value) if isinstance(value, str | int | float) else "this"
+def _explain(detail: Any, scope: Scope) -> Mistake:
+    kind, path, value = detail["type"], detail["loc"], detail["input"]
+    context = detail.get("ctx", {})
+    shown = quote(value) if isinstance(value, str | int | float) else "the value"
     if kind == "value_error":
         return path, str(context["error"])
+    if kind == "missing" and path == ("problem",):
+        return (), "there is no problem. Indent its keys under 'problem:', as 'fdrun new' shows."
     if kind == "missing":
         return path, f"the key '{path[-1]}' is missing. Add it; 'fdrun new' prints an example."
     if kind == "extra_forbidden":
-        return path, _unknown_key(path, value)
+        return path, _unknown_key(path, value, scope)
     if kind == "union_tag_invalid":
-        return (
-            *path,
-            "kind",
-        ), f"unknown kind {quote(context['tag'])}. {nearest(context['tag'], KINDS)}"
+        tag = context["tag"]
+        return (*path, "kind"), f"unknown kind {quote(tag)}. {nearest(tag, KINDS)}"
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
         return path, f"{shown} is not a choice here. {nearest(str(value), choices)}"
+    if path == ("format",):
+        return path, f"this fdrun reads format {FORMAT} only. Upgrade fdrun, or remove the key."
+    if kind == "model_type" and "boundary" in path[-2:]:
+        return path, "a condition needs its kind. Write {dirichlet: 0}, {neumann: 0} or a robin."
+    if kind == "string_type" and "parameters" in path:
+        return path, "a parameter is one number. To run several values, list them under 'sweep'."
     if kind == "too_short":
         return path, "the list is empty. Give at least one value, or remove the key."
     for bound, words in _BOUNDS.items():
         if bound in context:
-            return path, f"{shown} is out of range. Give a number {words} {context[bound]:,}."
+            return path, f"{shown} is out of range. Give a number {words} {context[bound]:,.10g}."
     expected = _EXPECTED.get(kind.split("_")[0])
     if expected is None:
         return path, f"{detail['msg']}."
-    comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
-    return path, f"{shown} is not {expected}. " + (
-        f"Decimals take a point: write {value.replace(',', '.')}." if comma else "Correct it."
-    )
+    if isinstance(value, str) and re.fullmatch(r"-?\d{1,20},\d{1,20}(e-?\d+)?", value):
+        return path, f"{shown} has a comma. Decimals take a point: write {value.replace(',', '.')}."
+    return path, f"{shown} does not fit here. Give {expected}."
 
 
-def _unknown_key(path: Path, unknown: UnknownKey) -> str:
+def _unknown_key(path: Path, unknown: UnknownKey, scope: Scope) -> str:
     key = str(path[-1])
     if unknown.owner:
         fix = nearest(key, unknown.known) if unknown.known else "It takes none: remove it."
@@ -132,64 +133,7 @@ def _unknown_key(path: Path, unknown: UnknownKey) -> str:
             )
         if key in (*Config.model_fields, "method"):
             return f"the key {quote(key)} does not belong to the problem. Remove its indentation."
+        for name in scope.parameters:
+            if name.lower() == key:
+                return f"unknown key {quote(key)}. The parameter is 'parameters.{name}'."
     return f"unknown key {quote(key)}. {nearest(key, unknown.known)}"
-
-
-def scope_of(problem: Mapping[str, Any]) -> tuple[Scope, list[Mistake]]:
-    """The dimension and the parameters' values, from a problem that may have other mistakes."""
-    box, typed = problem.get("box"), problem.get("parameters")
-    nested = isinstance(box, list) and any(isinstance(pair, list) for pair in box)
-    dimension = min(len(box), 3) if isinstance(box, list) and nested else 3
-    if isinstance(box, list) and not nested and len(box) == 2:
-        dimension = 1
-    mistakes: list[Mistake] = []
-    texts: dict[str, tuple[Path, Any]] = {}
-    if isinstance(typed, dict) and len(typed) > limits.PARAMETERS:
-        limit = f"there are over {limits.PARAMETERS} parameters, which is the limit. Use fewer."
-        mistakes, typed = [(("problem", "parameters"), limit)], {}
-    for key, text in typed.items() if isinstance(typed, dict) else ():
-        name, path = plain_name(key), ("problem", "parameters", key)
-        if name in _RESERVED or name in texts or not _is_name(name):
-            fix = "Choose a new name made of letters, digits and _, other than x, y, z and t."
-            mistakes.append((path, f"{quote(key)} cannot name a parameter. {fix}"))
-        else:
-            texts[name] = path, text
-    if kind_of(problem) == "pipe":
-        for key, default in _PIPE_NUMBERS.items():
-            if key not in texts:
-                texts[key] = ("problem", key), problem.get(key, default)
-    values = _evaluate(texts, mistakes)
-    return Scope(dimension, values, kind_of(problem) == "heat"), mistakes
-
-
-def _is_name(name: str) -> bool:
-    try:
-        return [token.kind for token in tokenize(name)] == ["name", "end"] and " " not in name
-    except FormulaError:
-        return False
-
-
-def _evaluate(texts: Mapping[str, tuple[Path, Any]], mistakes: list[Mistake]) -> dict[str, float]:
-    values, trees = dict.fromkeys(texts, math.nan), {}
-    for name, (path, text) in texts.items():
-        try:
-            if isinstance(text, str):
-                trees[name] = parse(text, values)
-        except FormulaError as error:
-            mistakes.append((path, str(error)))
-    needs = {name: variables(tree) & texts.keys() for name, tree in trees.items()}
-    try:
-        order = list(graphlib.TopologicalSorter(needs).static_order())
-    except graphlib.CycleError as error:
-        cycle = error.args[1]
-        message = f"{quote(' -> '.join(cycle))} goes round in a circle. Give one of them a number."
-        mistakes.append((texts[cycle[0]][0], message))
-        return values
-    for name in order:
-        known = {need: values[need] for need in needs.get(name, ())}
-        try:
-            if name in trees and not any(map(math.isnan, known.values())):
-                values[name] = float(bind(trees[name], known, 1).value)
-        except FormulaError as error:
-            mistakes.append((texts[name][0], str(error)))
-    return values

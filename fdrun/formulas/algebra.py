@@ -1,6 +1,7 @@
 """Build expressions, folding constants and collecting like terms on the way."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from fdrun.formulas.functions import OPERATIONS
 
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
 TRUE, FALSE = Expr("le", ZERO, ONE), Expr("lt", ONE, ZERO)
+
+_LARGEST_DECADE = math.log10(sys.float_info.max)
 
 
 def _split(term: Expr) -> tuple[float, Expr]:
@@ -54,7 +57,7 @@ def sub(left: Expr, right: Expr) -> Expr:
 def div(top: Expr, bottom: Expr) -> Expr:
     if bottom.op == "number" and top.op != "number":
         return mul(_computed("div", ONE, bottom), top)
-    if top is ZERO and bottom is not ZERO:
+    if top is ZERO and bottom.op != "number":
         return ZERO
     factor, rest = _split(top)
     if top.op == "number" or factor == 1:
@@ -71,13 +74,13 @@ def power(base: Expr, exponent: Expr | float) -> Expr:
     if base.op == "hypot" and exponent.op == "number" and exponent.value in (2, 4, 6, 8):
         # r^2 is smooth at the origin, and in this form its derivatives are too.
         return power(add(*(power(arg, 2) for arg in base.args)), exponent.value / 2)
-    result = _computed("pow", base, exponent)
-    if result.op == "number" and math.isinf(result.value) and base is not ZERO:
+    constant = base.op == exponent.op == "number" and base is not ZERO
+    if constant and exponent.value * math.log10(abs(base.value)) > _LARGEST_DECADE:
         raise FormulaError(
             f"the power {base.value:g}^{exponent.value:g} is beyond the largest number, "
             "about 1e308. Rescale the problem."
         )
-    return result
+    return _computed("pow", base, exponent)
 
 
 def call(op: str, *args: Expr) -> Expr:
@@ -98,6 +101,9 @@ def call(op: str, *args: Expr) -> Expr:
 def _computed(op: str, *args: Expr) -> Expr:
     if any(arg.op != "number" for arg in args):
         return Expr(op, *args)
+    # An overflow must not vanish on the way: cosh(999*x)/cosh(999) is not zero.
+    if not all(math.isfinite(arg.value) for arg in args):
+        return Expr(op, *args) if op in CONDITIONS else number(math.nan)
     with np.errstate(all="ignore"):
         result = OPERATIONS[op](*(np.float64(arg.value) for arg in args))
     if op in CONDITIONS:

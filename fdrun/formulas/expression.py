@@ -5,7 +5,7 @@ formula is linear in its length. A computer algebra system's tree does not promi
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 from weakref import WeakValueDictionary
 
 T = TypeVar("T")
@@ -22,7 +22,7 @@ class Expr:
     """One operation and its arguments. `value` holds a number, a name or a polygon."""
 
     __slots__ = ("__weakref__", "args", "op", "value")
-    _known: "WeakValueDictionary[Hashable, Expr]" = WeakValueDictionary()
+    _known: ClassVar["WeakValueDictionary[Hashable, Expr]"] = WeakValueDictionary()
 
     op: str
     args: tuple["Expr", ...]

@@ -1,5 +1,6 @@
 """A function of position that can be evaluated on arrays, bounded, and differentiated."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,13 +10,17 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, batches
 from fdrun.formulas import algebra, calculus, singularities
 from fdrun.formulas.expression import COORDINATES, NORMAL, Expr, fold, number, variable
-from fdrun.formulas.intervals import on_intervals
+from fdrun.formulas.intervals import Bounds, on_intervals
 from fdrun.formulas.program import Program
 
 Points = Floats | Sequence[Floats]
 """One array for each coordinate. They need only broadcast against each other."""
+Shape = tuple[int, ...]
+Values = dict[str, Any]
 
-_MOST_LIMITS = 5000
+_NARROW = 32
+_MOST_HELD = 1 << 25
+"""Numbers held at one time. A long sum takes its points in batches to stay below this."""
 
 
 def _arithmetic(
@@ -78,8 +83,24 @@ class Formula:
 
     def raw(self, points: Points) -> Floats:
         """The values as floating-point arithmetic gives them, with no limits taken."""
-        values = self.program.run(dict(zip(COORDINATES, points, strict=False)))
-        return _filled(values, points)
+        return self._run(_shape(points), dict(zip(COORDINATES, points, strict=False)))
+
+    def _run(self, shape: Shape, values: Values, beside: Values | None = None) -> Floats:
+        """With `beside`, the branches are those that hold there."""
+        width = self.program.width
+        if width > _NARROW and width * math.prod(shape) > _MOST_HELD and max(shape) > 1:
+            axis = int(np.argmax(shape))
+            halves = []
+            for part in (slice(shape[axis] // 2), slice(shape[axis] // 2, None)):
+                window = (..., part, *[slice(None)] * (len(shape) - 1 - axis))
+                size = np.broadcast_to(0, shape)[window].shape
+                some = _within(values, window), beside and _within(beside, window)
+                halves.append(self._run(size, *some))
+            return np.concatenate(halves, axis=axis)
+        result = self.program.run_leaning(values, beside) if beside else self.program.run(values)
+        if isinstance(result, np.ndarray) and result.shape == shape and result.base is None:
+            return result
+        return np.full(shape, result)
 
     def __call__(
         self,
@@ -95,26 +116,33 @@ class Formula:
         On a jump of the formula, the branch is the one that holds at `points + lean`. Limits are
         taken only where `needed` is true.
         """
-        values: dict[str, Any] = dict(zip(COORDINATES, points, strict=False))
+        values: Values = dict(zip(COORDINATES, points, strict=False))
         values |= {name: np.float64(value) for name, value in others.items()}
         if normal is not None:
             values |= zip(NORMAL, normal, strict=False)
+        beside = None
         if lean is not None and self.program.branches:
             beside = values | dict(zip(COORDINATES, np.add(points, lean), strict=False))
-            result = _filled(self.program.run_leaning(values, beside), points)
-        else:
-            result = _filled(self.program.run(values), points)
+        result = self._run(_shape(points), values, beside)
         finite = np.isfinite(result)
-        if not finite.all():
-            result = result.copy()
-            singular = np.argwhere(~finite if needed is None else ~finite & needed)
-            spread = {name: np.broadcast_to(v, result.shape) for name, v in values.items()}
-            for index in map(tuple, singular[:_MOST_LIMITS]):
-                point = {name: float(v[index]) for name, v in spread.items()}
-                value = singularities.limit(self.program, point)
-                if np.isnan(value):
-                    break
-                result[index] = value
+        if finite.all():
+            return result
+        return self._with_limits(result, values, ~finite if needed is None else ~finite & needed)
+
+    def _with_limits(self, result: Floats, values: Values, singular: Bools) -> Floats:
+        """One point with no limit is enough for the caller to refuse, so the rest are left."""
+        result, names = result.copy(), sorted(self.program.variables)
+        spread = [np.broadcast_to(values[name], result.shape) for name in names]
+        found: dict[tuple[float, ...], float] = {}
+        for index in map(tuple, np.argwhere(singular)):
+            point = tuple(float(value[index]) for value in spread)
+            if point not in found:
+                found[point] = singularities.limit(
+                    self.program, dict(zip(names, point, strict=True))
+                )
+            if np.isnan(found[point]):
+                break
+            result[index] = found[point]
         return result
 
     def gradient(self, points: Floats, **settings: Any) -> Floats:
@@ -123,15 +151,21 @@ class Formula:
     def bounds(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Numbers that enclose the formula's values on each box from `low` to `high`."""
         result = np.empty((2, low.shape[1]))
-        for part in batches(low.shape[1], 1 << 14):
-            boxes = zip(low[:, part], high[:, part], strict=True)
+        for part in batches(low.shape[1], min(1 << 14, _MOST_HELD // (2 * self.program.width))):
+            boxes = (Bounds(a, b) for a, b in zip(low[:, part], high[:, part], strict=True))
             values = dict(zip(COORDINATES, boxes, strict=False))
-            result[0, part], result[1, part] = self.program.run(values, on_intervals)
+            result[0, part], result[1, part] = self.program.run(values, on_intervals).ends
         return result[0], result[1]
 
 
-def _filled(values: Any, points: Points) -> Floats:
-    shape = points.shape[1:] if isinstance(points, np.ndarray) else np.broadcast(*points).shape
-    if isinstance(values, np.ndarray) and values.shape == shape and values.base is None:
-        return values
-    return np.full(shape, values)
+def _shape(points: Points) -> Shape:
+    return points.shape[1:] if isinstance(points, np.ndarray) else np.broadcast(*points).shape
+
+
+def _within(values: Values, window: tuple[Any, ...]) -> Values:
+    """A window of each array, except along an axis on which it is broadcast."""
+    depth = len(window) - 1
+    return {
+        name: v[window] if np.ndim(v) >= depth and np.shape(v)[-depth] > 1 else v
+        for name, v in values.items()
+    }

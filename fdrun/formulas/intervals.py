@@ -2,15 +2,15 @@
 
 Sampling can miss a small hole or a thin wall; bounds cannot. A value is a pair (low, high) of
 arrays. Both are NaN where the expression is undefined throughout the box, and they are infinite
-where it is undefined in part of it. A condition is the pair (surely holds, may hold).
+where it becomes undefined in part of it. A condition is the pair (surely holds, may hold).
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdrun.formulas.expression import Expr
+from fdrun.formulas.expression import COMPARISONS, Expr
 from fdrun.formulas.functions import OPERATIONS
 
 Interval = tuple[Any, Any]
@@ -20,9 +20,39 @@ _RISING |= {"log", "sqrt", "asin", "acosh", "atanh", "and", "or"}
 _FALLING = {"acos", "erfc", "not"}
 _GENTLE = {"sin", "cos", "j0", "j1"}
 """Bounded by 1, as are their first two derivatives."""
+_PARTIAL = {"log", "sqrt", "asin", "acos", "acosh", "atanh", "pow"}
 
 
-def on_intervals(part: Expr, args: Sequence[Interval]) -> Interval:
+class Bounds(NamedTuple):
+    low: Any
+    high: Any
+    holes: Any = False
+    """Where the value may be undefined in part of the box. sin(sqrt(x)) is, within -1 and 1."""
+
+    @property
+    def ends(self) -> Interval:
+        return self.low, self.high
+
+
+def on_intervals(part: Expr, args: Sequence[Bounds]) -> Bounds:
+    low, high = _ends(part, [arg.ends for arg in args])
+    holes: Any = False
+    for arg in args:
+        if arg.holes is not False:
+            holes = holes | arg.holes
+    if part.op == "where":
+        (surely, maybe, _), a, b = args
+        holes = (maybe & (a.holes | np.isnan(a.low))) | (~surely & (b.holes | np.isnan(b.low)))
+    elif part.op in _PARTIAL and not (part.op == "pow" and _whole(args[1].ends)):
+        holes = holes | ((low == -np.inf) & (high == np.inf))
+    elif holes is not False and part.op in COMPARISONS:
+        return Bounds(low & ~holes, high)
+    elif holes is not False and part.op == "defined":
+        return Bounds(low, np.where(holes, np.inf, high))
+    return Bounds(low, high, holes)
+
+
+def _ends(part: Expr, args: Sequence[Interval]) -> Interval:
     op = part.op
     if op in _RISING or op in _FALLING:
         low, high = (OPERATIONS[op](*ends) for ends in zip(*args, strict=True))
@@ -81,19 +111,24 @@ def _abs(a: Interval) -> Interval:
     return np.maximum(np.maximum(a[0], -a[1]), 0), np.maximum(-a[0], a[1])
 
 
+def _whole(a: Interval) -> bool:
+    return bool(np.ndim(a[0]) == 0 and a[0] == a[1] and float(a[0]).is_integer())
+
+
 def _pow(a: Interval, b: Interval) -> Interval:
     power = OPERATIONS["pow"]
-    if np.ndim(b[0]) == 0 and b[0] == b[1] and float(b[0]).is_integer():
+    if _whole(b):
         low, high = a if b[0] % 2 else _abs(a)
         result = power(low, abs(b[0])), power(high, abs(b[0]))
         return result if b[0] >= 0 else _inverse(result)
     corners = _hull(*(power(base, exponent) for base in a for exponent in b))
-    return _unbounded((a[0] < 0) & (a[1] >= 0), *corners)
+    # A negative base has a value at each whole exponent, and only there.
+    return _unbounded((a[0] < 0) & ((a[1] >= 0) | (b[0] < b[1])), *corners)
 
 
 def _atan2(y: Interval, x: Interval) -> Interval:
     low, high = _hull(*(np.arctan2(a, b) for a in y for b in x))
-    across_cut = (x[0] < 0) & (y[0] < 0) & (y[1] >= 0)
+    across_cut = np.signbit(x[0]) & (np.signbit(y[0]) | np.signbit(y[1])) & (y[1] >= 0)
     return np.where(across_cut, -np.pi, low), np.where(across_cut, np.pi, high)
 
 
@@ -135,4 +170,5 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "eq": lambda a, b: ((a[1] <= b[0]) & (b[1] <= a[0]), (a[0] <= b[1]) & (b[0] <= a[1])),
     "where": _where,
     "defined": _defined,
+    "edge normal": lambda x, y: (np.float64(-1), np.float64(1)),
 }

@@ -21,7 +21,7 @@ from collections.abc import Callable, Collection
 
 from fdrun import limits
 from fdrun.errors import FormulaError, nearest, quote
-from fdrun.formulas.expression import CONDITIONS, Expr, number, variable
+from fdrun.formulas.expression import CONDITIONS, COORDINATES, Expr, number, variable
 from fdrun.formulas.functions import ARGUMENTS, SPELLINGS
 from fdrun.formulas.tokens import Token, near, tokenize
 
@@ -45,6 +45,22 @@ def parse(text: str, names: Collection[str], *, region: bool = False) -> Expr:
     tree = parser.either()
     parser.expect("end")
     return parser.condition(tree) if region else parser.quantity(tree)
+
+
+def _name_advice(name: str, known: list[str]) -> str:
+    if name in COORDINATES and "x" not in known:
+        return "This value is a constant, so it cannot depend on position."
+    if name in _MISSING:
+        return _MISSING[name]
+    for k in range(1, min(len(name), 30)):
+        head, tail = name[:k], name[k:]
+        if tail in known and head in known:
+            return f"For a product write {head}*{tail}."
+        if tail in known and SPELLINGS.get(head, head) in ARGUMENTS:
+            return f"For a function write {head}({tail})."
+        if head in known and tail in ("2", "3", "4"):
+            return f"For a power write {head}^{tail}. Declare a constant under 'parameters'."
+    return f"{nearest(name, known)} Declare a constant under 'parameters'."
 
 
 class _Parser:
@@ -73,10 +89,18 @@ class _Parser:
         if self.accept(kind):
             return
         before, token = self.tokens[self.position - 1], self.next
+        if before.kind == token.kind == "number":
+            raise self.error(
+                f"an operator is missing before {quote(token.text)}",
+                "Write one number with no space and one point, as in 1000.5, or put * between two.",
+            )
+        if token.text in ("if", "else"):
+            raise self.error(f"'{token.text}' is not read", "Write where(condition, a, b).")
         if token.kind in ("name", "number", "(", "√"):
             raise self.error(
                 f"an operator is missing before {quote(token.text)}",
-                f"For a product write {quote(before.text + '*' + token.text)}.",
+                f"For a product write {quote(before.text + '*' + token.text)}."
+                + " Bracket a divisor: a/(b*c)." * self.divides(),
             )
         if token.kind == ",":
             raise self.error("a comma is out of place", self.comma_advice(before.start))
@@ -86,6 +110,10 @@ class _Parser:
                 "Close the bracket. Inside YAML's { } or [ ], put a formula with commas in quotes.",
             )
         raise self.error(f"{quote(token.text)} is out of place", "Check the brackets.")
+
+    def divides(self) -> bool:
+        """Whether the last value follows a slash, as in 1/2x, which people read in two ways."""
+        return self.position > 1 and self.tokens[self.position - 2].kind == "/"
 
     def comma_advice(self, start: int, otherwise: str = "Remove it.") -> str:
         match = _DECIMAL_COMMA.search(self.text, start, self.next.start + 30)
@@ -191,11 +219,7 @@ class _Parser:
             fix = f"Write {name}(x), and {name}(x)^2 for its square."
             raise self.error(f"the function {quote(name)} needs brackets", fix)
         known = sorted({*itertools.islice(self.names, 200), *CONSTANTS})
-        products = (f"{a}*{name[len(a) :]}" for a in known if name.startswith(a))
-        product = next((p for p in products if p.split("*")[1] in known), None)
-        fix = f"For a product write {product}." if product else nearest(name, known)
-        fix = _MISSING.get(name, f"{fix} Declare a constant under 'parameters'.")
-        raise self.error(f"unknown name {quote(name)}", fix)
+        raise self.error(f"unknown name {quote(name)}", _name_advice(name, known))
 
     def call(self, token: Token) -> Expr:
         op = SPELLINGS.get(token.text.lower(), token.text.lower())

@@ -1,5 +1,6 @@
 """An expression as a list of steps, to be run on arrays, intervals or long numbers."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,8 @@ class Program:
         self._steps = [
             (part, [slot[arg] for arg in part.args], spent[k]) for k, part in enumerate(parts)
         ]
+        self.width = max(itertools.accumulate(1 - len(freed) for freed in spent))
+        """The most results that are held at one time."""
         self.branches = any(part.op in STEPS for part in parts)
         self.variables = frozenset(part.value for part in parts if part.op == "variable")
 

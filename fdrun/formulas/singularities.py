@@ -9,70 +9,100 @@ import functools
 import math
 import operator
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 from fdrun.clock import load
 from fdrun.formulas.expression import COORDINATES, Expr
+from fdrun.formulas.functions import ELEMENTARY
 from fdrun.formulas.program import Program, on_arrays
 
 _PRECISION = threading.Lock()
 """mpmath keeps its precision in a global."""
-_DIRECTIONS = ((0.8, 0.5, 0.3), (-0.3, 0.9, -0.4), (-0.7, -0.2, 0.6), (0.4, -0.6, -0.7))
+_DIRECTIONS = (
+    (0.8, 0.5, 0.3, 1),
+    (-0.3, 0.9, -0.4, 1),
+    (-0.7, -0.2, 0.6, 1),
+    (0.4, -0.6, -0.7, 1),
+)
+"""In x, y, z and t. Time is approached from later on."""
+_COSTLY = {*ELEMENTARY, "pow"} - {"abs", "log", "sqrt", "cbrt", "atan"}
 
 
 def limit(program: Program, point: Mapping[str, float]) -> float:
     """The limit at a point, from the directions in which the formula is real; NaN if none."""
     mpmath = load("mpmath")
 
-    def beside(distance: str, direction: Sequence[float]) -> float:
-        values = {name: mpmath.mpf(value) for name, value in point.items()}
-        for name, step in zip((*COORDINATES, "t"), (*direction, 1), strict=True):
+    def beside(direction: Sequence[float], distance: float, relative: float = 0.0) -> float:
+        values = {name: _meant(value) for name, value in point.items()}
+        for name, step in zip((*COORDINATES, "t"), direction, strict=True):
             if name in values:
-                values[name] += mpmath.mpf(distance) * step
+                values[name] += (distance + relative * abs(values[name])) * step
         try:
             return float(program.run(values, _on_long_numbers))
-        except (ArithmeticError, TypeError, ValueError):
+        except OverflowError:
+            return math.inf
+        except (ArithmeticError, TypeError, ValueError, mpmath.libmp.NoConvergence):
             return math.nan
 
     with _PRECISION, mpmath.workdps(250):
-        pairs = [(beside("1e-30", d), beside("1e-45", d)) for d in _DIRECTIONS]
-    pairs = [pair for pair in pairs if not math.isnan(sum(pair))]
-    if not pairs or not all(math.isfinite(far + near) for far, near in pairs):
-        return math.nan
-    if all(abs(near) <= 1e-3 * abs(far) or abs(near) < 1e-100 for far, near in pairs):
-        return 0.0
-    value = pairs[0][1]
-    agree = all(math.isclose(other, value, rel_tol=1e-9) for pair in pairs for other in pair)
-    return value if agree else math.nan
+        pairs = {d: (beside(d, 1e-30), beside(d, 1e-45)) for d in _DIRECTIONS}
+        pairs = {d: pair for d, pair in pairs.items() if not math.isnan(sum(pair))}
+        if not pairs or not all(math.isfinite(far + near) for far, near in pairs.values()):
+            return math.nan
+        if all(abs(near) <= 1e-3 * abs(far) or abs(near) < 1e-100 for far, near in pairs.values()):
+            return 0.0
+        direction, (_, value) = next(iter(pairs.items()))
+        # Rounding can leave a pole 1e-17 from the point, where it would pass for a large limit.
+        steady = math.isclose(beside(direction, 1e-30, 1e-12), value, rel_tol=1e-2)
+    agree = all(math.isclose(v, value, rel_tol=1e-9) for pair in pairs.values() for v in pair)
+    return value if agree and steady else math.nan
+
+
+@functools.lru_cache(maxsize=4096)
+def _meant(value: float) -> Any:
+    """The long number that a float most likely stands for: 0.1, 1/3 or 2π.
+
+    The terms of sin(πx)/(x - 1) cancel only if π is not rounded.
+    """
+    mpmath = load("mpmath")
+    for power in (0, 1, 2, -1, 3, 4, -2) if 1e-200 < abs(value) < 1e200 else ():
+        rest = value / math.pi**power
+        for simple in (Fraction(f"{rest:.8e}"), Fraction(rest).limit_denominator(10_000)):
+            if math.isclose(simple, rest, rel_tol=1e-15):
+                return mpmath.mpf(simple.numerator) / simple.denominator * mpmath.pi**power
+    return mpmath.mpf(value)
 
 
 def _on_long_numbers(part: Expr, args: Sequence[Any]) -> Any:
-    mpmath = load("mpmath")
-
-    op = part.op
+    mpmath, op = load("mpmath"), part.op
     if op == "number":
-        return mpmath.mpf(part.value)
+        return _meant(part.value)
     if op in ("distance", "edge normal"):
         return mpmath.mpf(float(on_arrays(part, [float(arg) for arg in args])))
-    if op == "where":
-        return args[1] if args[0] else args[2]
     # Long numbers have no overflow, so exp(exp(1/x)) would never return.
-    if op in ("exp", "pow", "sin", "cos", "tan", "sinh", "cosh") and abs(args[-1]) > 1e200:
-        return mpmath.nan
-    special = {
+    if op in _COSTLY and abs(args[-1]) > 1e200:
+        if op == "exp" and args[0] < 0:
+            return mpmath.mpf(0)
+        raise OverflowError
+    result = (_long_operations().get(op) or getattr(mpmath, op))(*args)
+    return mpmath.nan if isinstance(result, mpmath.mpc) else result
+
+
+@functools.cache
+def _long_operations() -> dict[str, Callable[..., Any]]:
+    """Those that mpmath does not have under the same name, or not as real functions."""
+    mpmath = load("mpmath")
+    return {
+        **{op: getattr(operator, op) for op in ("mul", "pow", "abs", "lt", "le", "eq")},
+        **{op: getattr(operator, f"{op}_") for op in ("and", "or", "not")},
         "add": lambda *terms: functools.reduce(operator.add, terms),
-        "mul": operator.mul,
         "div": lambda a, b: a / b if b else mpmath.nan,
         "hypot": lambda *parts: mpmath.sqrt(sum(part * part for part in parts)),
         "cbrt": lambda a: mpmath.sign(a) * mpmath.cbrt(abs(a)),
-        "abs": abs,
-        "min": min,
-        "max": max,
-        "and": operator.and_,
-        "or": operator.or_,
-        "not": operator.not_,
+        "min": lambda a, b: mpmath.nan if mpmath.isnan(a + b) else min(a, b),
+        "max": lambda a, b: mpmath.nan if mpmath.isnan(a + b) else max(a, b),
+        "where": lambda condition, a, b: a if condition else b,
         "defined": lambda a: a,
-    }.get(op)
-    result = (special or getattr(operator, op, None) or getattr(mpmath, op))(*args)
-    return mpmath.nan if isinstance(result, mpmath.mpc) else result
+    }

@@ -26,12 +26,16 @@ _SIGNS = {
 }
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 _LOWERED = str.maketrans(_RAISED, "0123456789-+")
+_FRACTIONS = "½⅓⅔¼¾⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
+_NOT_IN_NAMES = f"{_RAISED}{_FRACTIONS}ˆ\u02b0-\u02b8\u02e0-\u02e4\u1d2c-\u1d61\u1d9c-\u1dbfⁱⁿ"
+"""With the raised letters, which would otherwise turn eˣ into the name `ex`."""
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\u2060\u2061\ufeff]+)
       | (?P<raised>[⁻⁺]?[{_RAISED[:10]}]+)
+      | (?P<fraction>[{_FRACTIONS}])
       | (?P<number>(?:[0-9]+(?:_[0-9]{{3}})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
       | (?P<sign>\*\*|<=|>=|==|&&|\|\||[-+*/^<>()\[\],√{"".join(s for s in _SIGNS if len(s) == 1)}])
-      | (?P<name>[^\W\d{_RAISED}][^\W{_RAISED}ˆ]*)""",
+      | (?P<name>[^\W\d{_NOT_IN_NAMES}][^\W{_NOT_IN_NAMES}]*)""",
     re.VERBOSE,
 )
 _ADVICE = {
@@ -41,7 +45,9 @@ _ADVICE = {
     "%": "Write mod(a, b).",
     "\\": "LaTeX is not read: write sin(x)/2 for \\frac{\\sin x}{2}.",
     "{": "Group with round brackets: e^(2*x).",
-    ".": "A formula is arithmetic, not Python: write sin(x), with no prefix or attribute.",
+    ".": "Write sin(x) and x^2, not np.sin(x) or x.^2: a point belongs in a number only.",
+    "°": "Angles are in radians: write 30*pi/180.",
+    **dict.fromkeys("\"'“”‘’„", 'Only straight quotes around the whole formula are read: "r < 1".'),
 }
 
 
@@ -69,17 +75,26 @@ def tokenize(text: str) -> list[Token]:
     while position < len(text):
         match = _TOKEN.match(text, position)
         if match is None:
-            sign = text[position]
-            advice = _ADVICE.get(sign, "Use numbers, names, + - * / ^ and round brackets.")
-            raise FormulaError(f"{quote(sign)} has no meaning {near(text, position)}. {advice}")
+            raise _stray(text, position)
         tokens += _tokens(match.lastgroup, match.group(), position)
         position = match.end()
     return [*tokens, Token("end", "", len(text))]
 
 
+def _stray(text: str, position: int) -> FormulaError:
+    sign = text[position]
+    advice = _ADVICE.get(sign, "Use numbers, names, + - * / ^ and round brackets.")
+    if unicodedata.decomposition(sign).startswith("<super>"):
+        advice = "Only digits may be raised: write e^x."
+    shown = quote(sign) if sign.isprintable() else f"U+{ord(sign):04X}"
+    return FormulaError(f"{shown} has no meaning {near(text, position)}. {advice}")
+
+
 def _tokens(kind: str | None, text: str, start: int) -> list[Token]:
     if kind == "raised":
         return [Token("^", "^", start), Token("number", text.translate(_LOWERED), start)]
+    if kind == "fraction":
+        return [Token("number", repr(unicodedata.numeric(text)), start)]
     if kind == "number":
         return [Token("number", text.replace("−", "-"), start)]
     if kind == "sign":

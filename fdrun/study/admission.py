@@ -1,15 +1,15 @@
 """Everything that can be refused before the first solve, is."""
 
+import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fdrun import limits
-from fdrun.config.document import refuse
-from fdrun.config.experiment import Experiment, with_values
-from fdrun.config.validation import Mistake
-from fdrun.errors import IllPosedError
+from fdrun.config.document import Mistake, refuse
+from fdrun.config.experiment import Experiment, Variant, with_values
+from fdrun.errors import FormulaError, IllPosedError
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
@@ -22,40 +22,59 @@ from fdrun.study.wellposed import check_problem
 
 def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
     """Raise ConfigError for what cannot be run. Returns warnings about what can."""
-    warnings: dict[str, str] = {}
-    if local:
-        refuse(experiment.describe(*mistake) for mistake in _memory(experiment))
-    for index in range(len(experiment.sweep)):
-        variant = experiment.variant(index)
-        case, suffix = variant.case, with_values(variant.swept)
-        mistakes = list(_time_steps(case.problem, experiment.ladder))
-        try:
-            with np.errstate(all="ignore"):
-                if not mistakes:
-                    mistakes += [
-                        *check_problem(variant, experiment.ladder),
-                        *_methods(experiment, case),
-                    ]
-                for path, text in () if mistakes else disagreements(case, experiment.ladder[0]):
-                    warnings.setdefault(str(path), experiment.describe(path, text + suffix))
-        except IllPosedError as error:
-            mistakes.append((("problem", error.key), str(error)))
-        refuse(experiment.describe(path, text + suffix) for path, text in mistakes)
+
+    def told(variant: Variant, mistakes: Iterable[Mistake]) -> Iterator[str]:
+        suffix = with_values(variant.swept)
+        return (experiment.describe(path, text + suffix) for path, text in mistakes)
+
+    variants: list[Variant] = []
+    warnings: dict[object, str] = {}
+    with np.errstate(all="ignore"):
+        # The limits first, for the whole sweep: they need no grid.
+        for index in range(len(experiment.sweep)):
+            variants.append(variant := experiment.variant(index))
+            too_large = _memory(experiment, index) if local else ()
+            steps = _time_steps(variant.case.problem, experiment.ladder)
+            refuse(told(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
+        for variant in variants:
+            posed = _caught(check_problem(variant, experiment.ladder))
+            refuse(told(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
+            for path, text in disagreements(variant.case, experiment.ladder[0]):
+                warnings.setdefault(tuple(path), next(told(variant, [(path, text)])))
     return list(warnings.values())
 
 
-def _memory(experiment: Experiment) -> Iterator[Mistake]:
-    n, have = experiment.ladder[-1], memory.installed()
-    need = max(memory.needed(experiment, Task(0, k, n)) for k in range(len(experiment.methods)))
-    if need > have:
-        dimension = experiment.variant().case.problem.dimension
+def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:
+    try:
+        yield from mistakes
+    except IllPosedError as error:
+        yield ("problem", error.key), str(error)
+
+
+def _memory(experiment: Experiment, index: int) -> Iterator[Mistake]:
+    have, methods = memory.installed(), range(len(experiment.methods))
+
+    def need(n: int) -> float:
+        return max(memory.needed(experiment, Task(index, method, n)) for method in methods)
+
+    n = experiment.ladder[-1]
+    if need(n) > have:
+        fits = bisect.bisect(range(2, n), have, key=need) + 1
         hint = "" if experiment.solver.name == "auto" else "use the solver 'auto', "
         yield (
             ("ladder",),
-            f"n = {n:,} would need about {need / 1e9:,.0f} GB of memory, and this machine has "
-            f"{have / 1e9:.0f} GB. Keep n below about {n * (have / need) ** (1 / dimension):,.0f}, "
-            f"{hint}or send the runs to a larger machine with --scheduler.",
+            f"n = {n:,} would need about {need(n) / 1e9:,.0f} GB of memory, and this machine has "
+            f"{have / 1e9:.0f} GB. Keep n at {fits:,} or below, {hint}or send the runs to a "
+            "larger machine with --scheduler.",
         )
+
+
+def _expected_values(experiment: Experiment, variant: Variant) -> Iterator[Mistake]:
+    for k, expectation in enumerate(experiment.config.expect):
+        try:
+            variant.scope.number(expectation.value or "0")
+        except FormulaError as error:
+            yield ("expect", k, "value"), str(error)
 
 
 def _time_steps(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
@@ -108,5 +127,5 @@ def _methods(experiment: Experiment, case: Case) -> Iterator[Mistake]:
 def _can(cls: type[Method], case: Case) -> bool:
     try:
         return _objection(cls(), case) is None
-    except TypeError:  # It has an option with no default.
+    except Exception:  # A plugin that needs an option, or a method that finds another fault.
         return False

@@ -1,12 +1,15 @@
-"""Compare typed data with those that `exact` implies. A slip there is what usually loses an order."""
+"""Compare typed data with those that `exact` implies: a slip there is the usual lost order."""
 
+import contextlib
+import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
-from fdrun.config.validation import Mistake
+from fdrun.config.document import Mistake
 from fdrun.errors import IllPosedError
+from fdrun.formulas.expression import walk
 from fdrun.geometry.cut import INNER, Cut
 from fdrun.problems import derived
 from fdrun.problems.data import Data
@@ -14,18 +17,22 @@ from fdrun.problems.kinds import Case, Elliptic, Heat
 from fdrun.study.wellposed import rough_cut
 
 _TOLERANCE = 1e-8
+_SERIES_TERMS = 8
 
 
 def disagreements(case: Case, n: int) -> Iterator[Mistake]:
     problem, exact = case.problem, case.exact
     if exact is None or not isinstance(problem, Elliptic):
         return
-    cut = rough_cut(problem, n)
-    for compare in (_in_domain, _on_boundary, _on_interface):
-        try:
-            yield from compare(problem, exact, cut)
-        except IllPosedError:  # `exact` need not be differentiable where the data are typed.
-            continue
+    # `exact` need not be differentiable, or even defined, where the data are typed.
+    with contextlib.suppress(IllPosedError):
+        cut = rough_cut(problem, n)
+        for compare in (_in_domain, _on_boundary, _on_interface):
+            for t in _times(problem):
+                with contextlib.suppress(IllPosedError):
+                    yield from compare(problem, exact, cut, t)
+        if isinstance(problem, Heat):
+            yield from _at_start(problem, exact, cut)
 
 
 def _compare(
@@ -46,38 +53,46 @@ def _compare(
         )
 
 
+def _times(problem: Elliptic) -> list[float]:
+    """An early time as well as the end, by when the data may have died away."""
+    return sorted({problem.time / 70, problem.time})
+
+
 def _scales(problem: Elliptic, exact: Data, cut: Cut) -> tuple[float, float, float]:
     """Typical sizes of u, of its slope, and of beta."""
-    size = max(largest(exact.on(cut, t)) for t in {problem.time, problem.time / 7})
+    size = max(largest(exact.on(cut, t)) for t in _times(problem))
     beta = largest(problem.beta.on(cut)) * max(problem.axis_factors())
     return size, size / np.ptp(problem.box, axis=1).max(), beta
 
 
-def _in_domain(problem: Elliptic, exact: Data, cut: Cut) -> Iterator[Mistake]:
+def _in_domain(problem: Elliptic, exact: Data, cut: Cut, t: float) -> Iterator[Mistake]:
+    source = problem.source
+    if source.key == "exact":
+        return
     nodes = np.setdiff1d(np.flatnonzero(cut.unknown), cut.interface_nodes)
     points, side = cut.grid.points(nodes), cut.side.ravel()[nodes]
-    size, slope, beta = _scales(problem, exact, cut)
+    _, slope, beta = _scales(problem, exact, cut)
     if isinstance(problem, Heat):
         implied = derived.heat_source(exact, problem.diffusivity)
     else:
         implied = derived.elliptic_source(exact, problem.beta, problem.sigma, problem.dimension)
     scale = 100 * beta * slope / np.ptp(problem.box, axis=1).max()
-    key = problem.source.key
     yield from _compare(
-        key, problem.source, implied, lambda d: d.at(points, side, t=problem.time), points, scale
+        source.key, source, implied, lambda d: d.at(points, side, t=t), points, scale
     )
-    if isinstance(problem, Heat):
-        # A series for data with a jump is a percent or so off at t = 0, and more beside the jump.
-        off = np.abs(problem.initial.at(points) - exact.at(points))
-        if not problem.initial.branches or np.median(off) > 0.02 * largest(
-            problem.initial.at(points)
-        ):
-            yield from _compare(
-                "initial", problem.initial, exact, lambda d: d.at(points), points, size
-            )
 
 
-def _on_boundary(problem: Elliptic, exact: Data, cut: Cut) -> Iterator[Mistake]:
+def _at_start(problem: Heat, exact: Data, cut: Cut) -> Iterator[Mistake]:
+    points, initial = cut.grid.points(np.flatnonzero(cut.unknown)), problem.initial
+    typed, parts = initial.at(points), walk(exact.inside.expr)
+    series = any(part.op == "add" and len(part.args) >= _SERIES_TERMS for part in parts)
+    # At t = 0 a truncated series is a few percent off, and more beside a jump or a wall.
+    close = np.mean(np.abs(typed - exact.at(points))) <= 0.1 * np.mean(np.abs(typed))
+    if not (close and (series or initial.branches)):
+        yield from _compare("initial", initial, exact, lambda d: d.at(points), points, 0.0)
+
+
+def _on_boundary(problem: Elliptic, exact: Data, cut: Cut, t: float) -> Iterator[Mistake]:
     boundary, (size, slope, _) = problem.boundary_of(cut), _scales(problem, exact, cut)
     a, b = boundary.coefficients()
     for condition, which in boundary.parts():
@@ -85,13 +100,13 @@ def _on_boundary(problem: Elliptic, exact: Data, cut: Cut) -> Iterator[Mistake]:
             f"boundary.{problem.conditions.index(condition)}",
             condition.value,
             derived.boundary_value(exact, condition.a, condition.b, problem.dimension),
-            lambda data, which=which: boundary.evaluate(data, which, problem.time),  # type: ignore[misc]
+            functools.partial(boundary.evaluate, which=which, t=t),
             boundary.points[:, which],
             largest(a[which]) * size + largest(b[which]) * slope,
         )
 
 
-def _on_interface(problem: Elliptic, exact: Data, cut: Cut) -> Iterator[Mistake]:
+def _on_interface(problem: Elliptic, exact: Data, cut: Cut, t: float) -> Iterator[Mistake]:
     c = cut.crossings[cut.crossings.on_interface & (cut.side.ravel()[cut.crossings.node] == INNER)]
     size, slope, beta = _scales(problem, exact, cut)
 

@@ -1,7 +1,7 @@
 """Where runs are computed: here, in local processes, or on a Dask cluster.
 
-Each executor yields the runs as they finish. A worker is sent text only: the resolved config and
-the plugins' source. So it needs no shared disk, and computes exactly what this process would.
+Each executor yields the runs as they finish. A worker is sent the resolved config and the plugins,
+so it needs no shared disk, and computes exactly what this process would.
 """
 
 import functools
@@ -29,17 +29,32 @@ Finished = Generator[tuple[Task, Outcome], None, None]
 Started = Callable[[Task], None]
 
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 
 @dataclass(frozen=True)
 class Parcel:
     version: str
     config: str
-    plugins: tuple[plugins.PluginFile, ...]
+    files: tuple[plugins.PluginFile, ...]
+    classes: tuple[type, ...]
+    """Both executors send a notebook's class by value, and an installed one by name."""
 
     @classmethod
     def of(cls, experiment: Experiment) -> "Parcel":
-        return cls(__version__, json.dumps(experiment.resolved()), tuple(plugins.LOADED.values()))
+        from loky.backend.reduction import dumps
+
+        classes = plugins.outside_classes(*experiment.methods, experiment.solver)
+        for own in classes:
+            try:
+                dumps(own)
+            except Exception as error:  # Pickling runs the class's own code.
+                raise ConfigError(
+                    f"{own.__name__} cannot be sent to other processes: {error}. Put it in a "
+                    "module that they can import, or run with one job and no scheduler."
+                ) from None
+        config = json.dumps(experiment.resolved())
+        return cls(__version__, config, tuple(plugins.LOADED.values()), classes)
 
 
 @functools.lru_cache(maxsize=4)
@@ -47,13 +62,31 @@ def _unpack(parcel: Parcel) -> Experiment:
     if parcel.version != __version__:
         raise SolveError(f"it has fdrun {__version__}, not {parcel.version}. Install the same one.")
     plugins.load_installed()
-    for plugin in parcel.plugins:
-        plugins.load_file(plugin)
-    return load(json.loads(parcel.config))
+    faults = list(filter(None, map(plugins.load_file, parcel.files)))
+    for cls in parcel.classes:
+        plugins.adopt(cls)
+    try:
+        return load(json.loads(parcel.config))
+    except ConfigError as error:
+        raise SolveError(faults[0] if faults else str(error)) from None
 
 
 def work(parcel: Parcel, task: Task) -> Outcome:
     return compute(_unpack(parcel), task)
+
+
+def run(
+    experiment: Experiment,
+    tasks: Sequence[Task],
+    started: Started,
+    jobs: int,
+    scheduler: str | None,
+) -> Finished:
+    if tasks and scheduler is not None:
+        return on_cluster(experiment, tasks, started, scheduler)
+    if tasks and jobs > 1:
+        return in_processes(experiment, tasks, started, jobs)
+    return in_turn(experiment, tasks, started)
 
 
 def in_turn(experiment: Experiment, tasks: Sequence[Task], started: Started) -> Finished:
@@ -75,17 +108,20 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _worker(thread_count: int) -> Any:
+    from loky import ProcessPoolExecutor
+
+    settings = {f"{library}_NUM_THREADS": str(thread_count) for library in _THREAD_SETTINGS}
+    return ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(),), env=settings)
+
+
 def in_processes(
     experiment: Experiment, tasks: Sequence[Task], started: Started, jobs: int
 ) -> Finished:
     """Largest first, as far as the memory allows. Each worker has a pool of its own, because a
     dead worker takes its whole pool with it. Its run is tried once more."""
-    from loky import ProcessPoolExecutor
-
     parcel, room = Parcel.of(experiment), memory.available()
     jobs = min(jobs, len(tasks), max(threads.cores(), 2))
-    share = str(max(threads.count() // jobs, 1))
-    settings = {f"{library}_NUM_THREADS": share for library in _THREAD_SETTINGS}
     need = {task: memory.needed(experiment, task) for task in tasks}
     waiting, retried = sorted(tasks, key=need.__getitem__, reverse=True), set()
     idle: list[Any] = []
@@ -95,13 +131,7 @@ def in_processes(
             free = room - sum(need[task] for task, _ in busy.values())
             task = next((task for task in waiting if need[task] <= free or not busy), None)
             if task is not None and len(busy) < jobs:
-                pool = (
-                    idle.pop()
-                    if idle
-                    else ProcessPoolExecutor(
-                        1, initializer=_start_worker, initargs=(os.getpid(),), env=settings
-                    )
-                )
+                pool = idle.pop() if idle else _worker(max(threads.count() // jobs, 1))
                 try:
                     busy[pool.submit(work, parcel, task)] = task, pool
                 except BrokenExecutor:  # The worker died while it was idle.
@@ -131,13 +161,16 @@ _DIED = (
 
 
 def _lost(experiment: Experiment, task: Task, error: BaseException) -> Outcome:
-    return failure(experiment, task, f"its worker failed: {type(error).__name__}: {error}")
+    reason = error if isinstance(error, SolveError) else f"{type(error).__name__}: {error}"
+    return failure(experiment, task, f"its worker failed: {reason}")
 
 
 def on_cluster(
     experiment: Experiment, tasks: Sequence[Task], started: Started, address: str
 ) -> Finished:
     """The scheduler moves the runs of a dead worker to the others."""
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise ConfigError("--scheduler is empty. Give the address that 'dask scheduler' prints.")
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -146,7 +179,7 @@ def on_cluster(
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ConfigError(
             f"--scheduler {address}: cannot connect: {error}. Start one with 'dask scheduler', "
@@ -154,18 +187,14 @@ def on_cluster(
         ) from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=60)
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
             raise ConfigError(
-                f"--scheduler {address}: no worker joined in a minute. Start 'dask worker {address}'."
+                f"--scheduler {address}: no worker has joined. Start 'dask worker {address}'."
             ) from None
-        parcel = Parcel.of(experiment)
-        futures = {
-            client.submit(
-                work, parcel, task, pure=False, priority=memory.needed(experiment, task)
-            ): task
-            for task in tasks
-        }
+        submit = functools.partial(client.submit, work, Parcel.of(experiment), pure=False)
+        futures = {submit(task, priority=memory.needed(experiment, task)): task for task in tasks}
+        started(tasks[-1])
         for future in as_completed(futures, loop=client.loop):
             task = futures.pop(future)
             started(next(iter(futures.values()), task))

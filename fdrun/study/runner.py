@@ -2,13 +2,14 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from fdrun.config.consistency import named_by
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
-from fdrun.config.loading import named_by
+from fdrun.errors import SolveError
 from fdrun.study import executors
 from fdrun.study.admission import admit
 from fdrun.study.measuring import Outcome, Task
@@ -53,27 +54,15 @@ def run_study(
         for n in experiment.ladder
     ]
     store = Store(folder, experiment) if folder else None
-    outcomes: dict[Task, Outcome] = {}
-    for task in tasks:
-        try:
-            if store and not fresh and (run := store.find(task)):
-                outcomes[task] = Outcome(run)
-        except DamagedError as error:
-            warn(str(error))
+    outcomes = dict(_stored(store, tasks, warn)) if store and not fresh else {}
 
     def started(task: Task) -> None:
         label = experiment.methods[task.method].label
         listener.progress(len(outcomes), len(tasks), f"{label}, n = {task.n}")
 
     missing = [task for task in tasks if task not in outcomes]
-    if scheduler and missing:
-        finished = executors.on_cluster(experiment, missing, started, scheduler)
-    elif jobs > 1 and missing:
-        finished = executors.in_processes(experiment, missing, started, jobs)
-    else:
-        finished = executors.in_turn(experiment, missing, started)
-    with contextlib.closing(finished):
-        for task, outcome in finished:
+    with contextlib.closing(executors.run(experiment, missing, started, jobs, scheduler)) as done:
+        for task, outcome in done:
             if store and outcome.field:
                 store.save(task, outcome.run, outcome.field)
                 outcome = Outcome(outcome.run)
@@ -85,12 +74,24 @@ def run_study(
 
     def field(variant: int, method: int, n: int) -> Field:
         task = Task(variant, method, n)
-        kept = outcomes[task].field
-        if kept is None and (store is None or outcomes[task].run.status != "ok"):
-            raise KeyError(f"the run at n = {n} failed, so it has no field")
-        return kept or store.field(task)  # type: ignore[union-attr]
+        if kept := outcomes[task].field:
+            return kept
+        if store is None or outcomes[task].run.status != "ok":
+            raise SolveError(f"the run at n = {n} failed, so it has no field.")
+        return store.field(task)
 
     return _conclude(experiment, [outcomes[task].run for task in tasks], field, warn, warnings)
+
+
+def _stored(
+    store: Store, tasks: Sequence[Task], warn: Callable[[str], None]
+) -> Iterator[tuple[Task, Outcome]]:
+    for task in tasks:
+        try:
+            if run := store.find(task):
+                yield task, Outcome(run)
+        except DamagedError as error:
+            warn(str(error))
 
 
 def _conclude(
@@ -110,8 +111,8 @@ def _conclude(
         for run in own:
             for message in run.warnings:
                 warn(f"{run.label}, n = {run.n}: {message}{with_values(variant.swept)}")
-        if message := doubt(summary, own):
-            warn(f"{method.label}: {message}{with_values(variant.swept)}")
+        if worry := doubt(summary, own):
+            warn(f"{method.label}: {worry}{with_values(variant.swept)}")
         for expectation in experiment.config.expect:
             if named_by(expectation, [method]):
                 study.verdicts.extend(judge(expectation, variant, summary, own))

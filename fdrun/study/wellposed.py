@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
+from fdrun.config.document import Mistake
 from fdrun.config.experiment import Variant
-from fdrun.config.validation import Mistake
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.clouds import nearest_unknowns
@@ -25,6 +25,9 @@ from fdrun.study.integrals import sides_at
 
 _CHEAP_NODES = 300_000
 """Larger grids are checked by their own runs, which make the same evaluations."""
+_MOST_NODES = 100_000_000
+_RESONANCE_GRIDS = {1: (200, 20_000), 2: (80, 240), 3: (20, 20)}
+"""The least and the most intervals, by dimension."""
 
 
 def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake]:
@@ -38,7 +41,9 @@ def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake
         yield ("probes", int(k)), f"{point} is outside the domain. Move it inside, or remove it."
     for cut in cuts:
         for data in (*_volume_data(problem), *filter(None, [exact])):
-            data.on(cut, 0.0 if data is getattr(problem, "initial", None) else problem.time)
+            data.on(cut, problem.time)
+        if isinstance(problem, Heat):
+            problem.initial.on(cut, 0.0)
         if isinstance(problem, Elliptic):
             _check_edges(problem, cut)
     if isinstance(problem, Derivative) and not (cuts[-1].side == 1).any():
@@ -54,13 +59,15 @@ def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake
 
 
 def rough_cut(problem: Problem, n: int) -> Cut:
-    """A cut that is cheap, unless the domain is so small that it takes the grid with n intervals."""
+    """A cheap cut; or, if the domain is too small for that, a finer one of up to n intervals."""
     try:
         cut = problem.cut(problem.coarse_grid())
         if np.count_nonzero(cut.unknown) > 30:
             return cut
     except IllPosedError:
         pass
+    while Grid.over(problem.box, n).size > _MOST_NODES:  # It may be meant for a larger machine.
+        n //= 2
     return problem.cut(Grid.over(problem.box, n))
 
 
@@ -68,8 +75,7 @@ def _volume_data(problem: Problem) -> list[Data]:
     if isinstance(problem, Derivative):
         return [replace(problem.function, outside=problem.function.outside * 0)]
     assert isinstance(problem, Elliptic)
-    initial = [problem.initial] if isinstance(problem, Heat) else []
-    return [problem.beta, problem.sigma, problem.source, *initial]
+    return [problem.beta, problem.sigma, problem.source]
 
 
 def _check_edges(problem: Elliptic, cut: Cut) -> None:
@@ -176,7 +182,7 @@ def _check_balance(problem: Elliptic, cut: Cut) -> None:
         source, outflow, size = fine[:, piece]
         doubt = 10 * largest((fine - rough)[:2, piece])
         if abs(source - outflow) > 1e-7 * size + doubt:
-            point = show_point(cut.grid.points(np.argmax(cut.pieces == piece)))
+            point = show_point(cut.grid.points(np.flatnonzero(cut.pieces == piece)[:1]))
             where = f"the piece of the domain at {point}" if cut.pieces.max() > 1 else "the domain"
             raise IllPosedError(
                 f"no solution exists: {where} has only Neumann conditions, and they do not balance "
@@ -220,22 +226,38 @@ def _check_resonance(problem: Elliptic, cut: Cut) -> None:
     a, b = problem.boundary_of(cut).coefficients()
     if np.min(problem.sigma.on(cut)) >= 0 and np.all(a * b >= 0):
         return
-    method, nearest = METHODS["lsq4"](), []
-    for n in ((100, 200), (40, 80), (10, 20))[problem.dimension - 1]:
-        try:
-            matrix = method.discretise(
-                problem, problem.cut(Grid.over(problem.box, n))
-            ).operator.matrix()
-        except (IllPosedError, SolveError):
+    length = np.ptp(problem.box, axis=1).max()
+    typical = largest(problem.beta.on(cut)) / length**2
+    lowest = np.min(problem.sigma.on(cut))
+    # At order 4 an eigenvalue λ is off by about λ³/(90 n⁴), so a high mode takes a finer grid.
+    least, most = _RESONANCE_GRIDS[problem.dimension]
+    n = int(np.clip(np.nan_to_num(1.2 * (max(-lowest, 0) / typical) ** 0.75), least, most))
+    try:
+        fine = _smallest_eigenvalue(problem, n)
+        if not fine < 0.1 * typical:
             return
-        solve, vector = factorise(matrix), np.random.default_rng(0).random(matrix.shape[0])
-        for _ in range(6):
-            vector = solve(vector / largest(vector))
-        nearest.append(1 / largest(vector))
-    typical = largest(problem.beta.on(cut)) / np.ptp(problem.box, axis=1).max() ** 2
-    if nearest[1] < 1e-9 * typical or nearest[1] < min(nearest[0] / 8, 0.1 * typical):
-        raise IllPosedError(
-            "the problem is singular: the equation has a non-zero solution with zero data, so "
-            "there is no unique answer. Move sigma, or the Robin coefficients, off the eigenvalue.",
-            "sigma" if np.min(problem.sigma.on(cut)) < 0 else "boundary",
-        )
+        if fine > 1e-9 * typical:
+            middle, coarse = (_smallest_eigenvalue(problem, int(n * f)) for f in (0.7, 0.5))
+            if fine > middle / 2 or fine > coarse / 8:
+                return
+    except (IllPosedError, SolveError):  # The shape is too fine for these grids.
+        return
+    raise IllPosedError(
+        "the problem is singular: the equation has a non-zero solution with zero data, so there "
+        "is no unique answer. Move sigma, or the Robin coefficients, off the eigenvalue.",
+        "sigma" if lowest < 0 else "boundary",
+    )
+
+
+def _smallest_eigenvalue(problem: Elliptic, n: int) -> float:
+    """Its size, by inverse iteration."""
+    cut = problem.cut(Grid.over(problem.box, n))
+    matrix = METHODS["lsq4"]().discretise(problem, cut).operator.matrix()
+    try:
+        solve = factorise(matrix)
+    except IllPosedError:
+        return 0.0
+    vector = np.random.default_rng(0).random(matrix.shape[0])
+    for _ in range(6):
+        vector = solve(vector / largest(vector))
+    return 1 / largest(vector)
