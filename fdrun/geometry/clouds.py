@@ -11,9 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.roots import find_gaps
+
+_TILT = 1e-7 * np.array([[1], [0.37], [0.13]])
+"""Breaks ties in distance, which round-off would otherwise decide differently in other units."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,7 @@ def gather(
         reached[members] |= reached[parents] & (blocked[parents] & bits == 0)
 
     shift = grid.index(anchors) - grid.steps(centres)
-    # Ties are broken by a slight tilt, not by round-off, so that units do not change a cloud.
-    tilt = 1e-7 * np.array([1, 0.37, 0.13])[: grid.dimension, None]
-    distance = np.sum(offsets**2, axis=0) + (2 * shift + tilt).T @ offsets
+    distance = np.sum(offsets**2, axis=0) + (2 * shift + _TILT[: grid.dimension]).T @ offsets
     if stretch is not None:
         distance -= (stretch.T @ offsets + np.sum(stretch * shift, axis=0)[:, None]) ** 2
     distance[~reached.T] = np.inf
@@ -82,21 +83,37 @@ def gather(
 def nearest_unknowns(
     cut: Cut, points: Floats, side: Ints, radius: int = 2, *, visible: bool = True
 ) -> Ints:
-    """For each point, the nearest unknown of a side; -1 if none is within the radius.
+    """For each point, a nearest unknown of a side; -1 if none is within the radius.
 
     With `visible`, a node that can be reached in a straight line within the domain is preferred.
     """
+    result, todo = np.full(len(side), -1), np.arange(len(side))
+    for reach in sorted({0, 1, min(radius, 3), radius}):
+        offsets, _ = _ball(cut.grid.dimension, reach)
+        settled = np.zeros(len(todo), dtype=bool)
+        for part in batches(len(todo), 500_000 // offsets.shape[1]):
+            which = todo[part]
+            result[which], settled[part] = _nearest(
+                cut, points[:, which], side[which], offsets, visible
+            )
+        todo = todo[~settled]
+    return result
+
+
+def _nearest(
+    cut: Cut, points: Floats, side: Ints, offsets: Ints, visible: bool
+) -> tuple[Ints, Bools]:
+    """The nearest candidates, and whether they are in sight."""
     grid = cut.grid
-    offsets, _ = _ball(grid.dimension, radius)
-    position = grid.steps(points)
-    top = np.array(grid.intervals)[:, None, None]
-    index = np.clip(np.rint(position).astype(np.intp)[:, :, None] + offsets[:, None, :], 0, top)
-    nodes = np.tensordot(grid.strides, index, 1)
-    distance = np.sum((index - position[:, :, None]) ** 2, axis=0)
+    position = grid.steps(points) + _TILT[: grid.dimension]
+    centre = np.rint(position).astype(np.intp)
+    index = centre[:, :, None] + offsets[:, None, :]
+    nodes = np.ravel_multi_index(tuple(index), grid.shape, mode="clip")
+    distance = np.sum(offsets**2, axis=0) + 2 * (centre - position).T @ offsets
     distance[cut.side.ravel()[nodes] != side[:, None]] = np.inf
-    todo = np.flatnonzero(np.isfinite(distance).any(axis=1))
-    result = np.full(len(side), -1)
-    for attempt in range(12):
+    result, in_sight = np.full(len(side), -1), np.zeros(len(side), dtype=bool)
+    todo = np.arange(len(side))
+    for attempt in range(min(offsets.shape[1], 12)):
         best = distance[todo].argmin(axis=1)
         left = np.isfinite(distance[todo, best])
         todo, best = todo[left], best[left]
@@ -106,9 +123,9 @@ def nearest_unknowns(
             step = 0.999 * (points[:, todo] - start)
             hidden = ~np.isnan(find_gaps(cut.domain, start, step, grid.roundoff))
         taken = ~hidden | (attempt == 0)
-        result[todo[taken]] = nodes[todo[taken], best[taken]]
+        result[todo[taken]], in_sight[todo] = nodes[todo[taken], best[taken]], ~hidden
         todo = todo[hidden]
         if not len(todo):
             break
         distance[todo, best[hidden]] = np.inf
-    return result
+    return result, in_sight

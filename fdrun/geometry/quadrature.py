@@ -18,9 +18,10 @@ from fdrun.formulas.expression import walk
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region, unit_gradient
 from fdrun.geometry.roots import find_roots
 
-# By dimension: parts per side in a division, the most divisions, and the cosine of the bend allowed.
-_PARTS, _DEPTH, _STRAIGHT = (16, 4, 2), (6, 13, 4), (0.5, 0.99, 0.93)
-_MOST_DIVIDED = (5000, 10_000, 4000)
+# By dimension: the parts per side in each division, and the cosine of the bend allowed. A bend
+# needs a halving or two. What is left after them is a corner, best approached in long strides.
+_PARTS, _STRAIGHT = ((16,) * 6, (2, 2) + (4,) * 12, (2,) * 4), (0.5, 0.99, 0.93)
+_MOST_DIVIDED = (5000, 4000, 4000)
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,8 @@ def _divide(
 ) -> _Boxes:
     d = len(low)
     place = {leaf.expr: k for k, leaf in enumerate(leaves)}
-    parts = np.array(list(itertools.product(range(_PARTS[d - 1]), repeat=d))).T[:, None, :]
     owner, done, divided = np.arange(low.shape[1]), [], 0
-    for depth in itertools.count():
+    for count in (*_PARTS[d - 1], 0):
         active = np.zeros((len(leaves), len(owner)), dtype=bool)
         states = [region.survey(low - tiny, high + tiny) for region in regions]
         for region, state in zip(regions, states, strict=True):
@@ -138,12 +138,13 @@ def _divide(
         boxes = _Boxes(low, high, owner, active)[states[0] != OUTSIDE]
         hard = _hard(leaves, boxes)
         divided += int(hard.sum())
-        if depth == _DEPTH[d - 1] or divided > _MOST_DIVIDED[d - 1] or not hard.any():
+        if not count or divided > _MOST_DIVIDED[d - 1] or not hard.any():
             done.append(boxes)
             break
         done.append(boxes[~hard])
         a, b = boxes.low[:, hard, None], boxes.high[:, hard, None]
-        ends = ((parts + k) / _PARTS[d - 1] for k in (0, 1))
+        parts = np.array(list(itertools.product(range(count), repeat=d))).T[:, None, :]
+        ends = ((parts + k) / count for k in (0, 1))
         low, high = ((a * (1 - t) + b * t).reshape(d, -1) for t in ends)
         owner = np.repeat(boxes.owner[hard], parts.shape[2])
     columns = zip(*((b.low, b.high, b.owner, b.active) for b in done), strict=True)

@@ -22,7 +22,7 @@ _MAYBE_UNDEFINED = {"sqrt", "log", "pow", "div", "asin", "acos", "acosh", "atanh
 
 class Region:
     def __init__(self, condition: Expr) -> None:
-        self.condition = condition
+        self.condition = condition = _with_smooth_leaves(condition)
         self._parts = walk(condition, stop=COMPARISONS)
         self._leaf = {p: Formula(_difference(p)) for p in self._parts if p.op in COMPARISONS}
         levels: dict[Expr, Expr] = {}
@@ -36,6 +36,7 @@ class Region:
                 op = "max" if part.op == "and" else "min"
                 levels[part] = algebra.call(op, *(levels[arg] for arg in part.args))
         self.level = Formula(levels[condition])
+        self._angular = any(part.op == "atan2" for part in walk(condition))
 
     @classmethod
     def of_box(cls, box: Box) -> "Region":
@@ -72,13 +73,55 @@ class Region:
     def survey(self, low: Floats, high: Floats) -> Ints:
         """INSIDE or OUTSIDE for the boxes that are wholly so, and EDGE for those in doubt."""
         least, most = self.level.bounds(low, high)
+        if len(low) > 1 and self._angular:
+            # theta jumps across y = 0, so its bounds are tight only on each side of it.
+            across = np.flatnonzero((low[1] < 0) & (high[1] >= 0) & (least <= 0) & (most >= 0))
+            top, bottom = high[:, across], low[:, across]
+            top[1], bottom[1] = -5e-324, 0.0
+            halves = (
+                self.level.bounds(low[:, across], top),
+                self.level.bounds(bottom, high[:, across]),
+            )
+            least[across], most[across] = np.min(halves, axis=(0, 1)), np.max(halves, axis=(0, 1))
         return np.asarray((least > 0).astype(np.int8) - (most < 0))
 
     def normal(self, points: Floats, lean: Floats | None = None) -> Floats:
-        """The outward unit normal. At a corner, that of the side towards `points + lean`."""
-        if lean is not None and len(self.leaves) + self.level.derivative(0).program.branches > 1:
-            return unit_gradient(self.level, points + lean)
-        return unit_gradient(self.level, points)
+        """The outward unit normal.
+
+        `lean` is a tiny step into the region. At a corner it picks the side. Where the level
+        jumps, the comparison that flips along it gives the normal, up to its sign.
+        """
+        if lean is None or not self.level.derivative(0).program.branches:
+            return unit_gradient(self.level, points)
+        normal = unit_gradient(self.level, points + lean)
+        near, far = (self.level.raw(points + k * lean) for k in (1, 1e4))
+        jumps = np.flatnonzero(np.abs(near) > 1e3 * np.abs(far - near))
+        for leaf in self.leaves if len(jumps) else ():
+            before, after = (leaf.raw((points + k * lean)[:, jumps]) < 0 for k in (1, -1))
+            flips = jumps[before != after]
+            normal[:, flips] = unit_gradient(leaf, (points + lean)[:, flips])
+        return normal
+
+
+def _with_smooth_leaves(condition: Expr) -> Expr:
+    """The same condition, with abs(a) < b as a < b and -a < b, and likewise for min and max."""
+
+    def compare(op: str, left: Expr, right: Expr, depth: int) -> Expr:
+        for k, side in enumerate((left, right) if op != "eq" and depth < 4 else ()):
+            if side.op in ("abs", "max", "min"):
+                parts = side.args if side.op != "abs" else (side.args[0], algebra.neg(side.args[0]))
+                pairs = ((part, right) if k == 0 else (left, part) for part in parts)
+                join = "and" if (side.op == "min") == bool(k) else "or"
+                return Expr(join, *(compare(op, *pair, depth + 1) for pair in pairs))
+        return Expr(op, left, right)
+
+    done: dict[Expr, Expr] = {}
+    for part in walk(condition, stop=COMPARISONS):
+        if part.op in COMPARISONS:
+            done[part] = compare(part.op, part.args[0], part.args[1], 0)
+        else:
+            done[part] = Expr(part.op, *(done[arg] for arg in part.args))
+    return done[condition]
 
 
 def unit_gradient(level: Formula, points: Floats) -> Floats:

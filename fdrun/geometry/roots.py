@@ -25,7 +25,7 @@ def find_roots(
     result = np.zeros(count)
     todo = np.arange(count)
     size = np.abs(step).max(axis=0, initial=0)
-    tolerance = EPSILON * (np.abs(start * (step != 0)).max(axis=0, initial=0) / size + 1) / 2
+    tolerance = EPSILON * (np.abs(start).max(axis=0, initial=0) / size + 1) * 2
     a, b = np.zeros(count), np.zeros(count) + end
     with np.errstate(all="ignore"):
         fa, fb = np.fmin(function(start), 0), np.fmax(function(start + b * step), 5e-324)

@@ -8,15 +8,17 @@ A₁ = a₁ δx²/hx², A₂ = a₂ δy²/hy², and f is taken at the half step.
     V = (1 + k A₂/2) gⁿ/2 + (1 - k A₂/2) gⁿ⁺¹/2,
 
 which keeps order 2 when the boundary data change in time. Each direction's tridiagonal matrix is
-factored once, and all of its lines are solved in one call.
+factored once, and all of its lines are solved in one call. If the end time is not a multiple of
+k, one shorter step closes the gap.
 """
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from fdrun.arrays import EPSILON, Floats, largest
+from fdrun.arrays import EPSILON, Field, Floats, largest
 from fdrun.errors import ConfigError
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
@@ -43,9 +45,7 @@ class PeacemanRachford(Method):
     def solve(self, problem: Problem, grid: Grid, solver: Solver) -> Solution:
         assert isinstance(problem, Heat)
         cut, steps = problem.cut(grid), problem.steps(grid)
-        k = problem.end_time / steps
-        mu = k / 2 * np.array(problem.diffusivity) / grid.spacing**2
-        along_x, along_y = (_lines(mu[axis], grid.intervals[axis] - 1) for axis in (0, 1))
+        k = min(problem.longest_step(grid), problem.end_time)
         c, boundary = cut.crossings, problem.boundary_of(cut)
         sides = [(c.axis == axis) & (c.direction == way) for axis in (0, 1) for way in (-1, 1)]
 
@@ -53,37 +53,54 @@ class PeacemanRachford(Method):
             values = boundary.values(t)
             return [values[side] for side in sides]
 
+        def source(t: float) -> Field:
+            values = problem.source.on(cut, t)
+            return values[1:-1, 1:-1] if isinstance(values, np.ndarray) else values
+
         moving = any(condition.value.uses("t") for condition in problem.conditions)
-        u, old = initial_field(problem, cut)[1:-1, 1:-1], walls(0.0)
-        snapshots, peak, heating = Snapshots(problem), largest(u), None
-        for step in range(steps):
-            new = walls((step + 1) * k) if moving else old
-            if heating is None or problem.source.uses("t"):
-                source = problem.source.on(cut, (step + 0.5) * k)
-                heating = k / 2 * np.broadcast_to(source, grid.shape)[1:-1, 1:-1]
-            first = (1 - 2 * mu[1]) * u + heating
-            first[:, 1:] += mu[1] * u[:, :-1]
-            first[:, :-1] += mu[1] * u[:, 1:]
-            first[:, 0] += mu[1] * old[2]
-            first[:, -1] += mu[1] * old[3]
-            right = first.copy(order="F")
-            for row, before, after in ((0, old[0], new[0]), (-1, old[1], new[1])):
-                right[row] += mu[0] / 2 * (before + after + mu[1] * _bend(before - after))
-            # By the first equation, (1 + k A₁/2) V is 2V less that equation's right-hand side.
-            second = np.ascontiguousarray(2 * along_x(right) - first + heating)
-            second[:, 0] += mu[1] * new[2]
-            second[:, -1] += mu[1] * new[3]
-            after = along_y(second.T).T
-            snapshots.step(step * k, (step + 1) * k, u, after)
+        u, old, f = initial_field(problem, cut)[1:-1, 1:-1], walls(0.0), source(k / 2)
+        snapshots, peak, step = Snapshots(problem), largest(u), _Step(problem, grid, k)
+        for start, end in itertools.pairwise([*(k * np.arange(steps)), problem.end_time]):
+            if end - start < k * (1 - 1e-9):  # The last step may be shorter.
+                step = _Step(problem, grid, end - start)
+            new = walls(end) if moving else old
+            f = source((start + end) / 2) if problem.source.uses("t") else f
+            after = step(u, f, old, new)
+            snapshots.step(start, end, u, after)
             u, old, peak = after, new, max(peak, largest(after))
+        stiffness = k * max(problem.diffusivity) / grid.spacing.min() ** 2
         return Solution(
             cut,
             Solved(np.pad(u, 1), "direct"),
             dirichlet_trace(problem, cut),
             snapshots=tuple((t, np.pad(field, 1)) for t, field in snapshots.taken),
             time_steps=steps,
-            noise=EPSILON * peak * steps * (10 + 4 * mu.max()),
+            noise=EPSILON * peak * steps * (10 + 2 * stiffness),
         )
+
+
+class _Step:
+    def __init__(self, problem: Heat, grid: Grid, k: float) -> None:
+        self.k = k
+        self.mu = k / 2 * np.array(problem.diffusivity) / grid.spacing**2
+        self.along_x, self.along_y = (_lines(self.mu[a], grid.intervals[a] - 1) for a in (0, 1))
+
+    def __call__(self, u: Floats, f: Field, old: list[Floats], new: list[Floats]) -> Floats:
+        """`old` and `new` hold the data on the left, right, bottom and top walls."""
+        (mu_x, mu_y), heating = self.mu, self.k / 2 * f
+        first = (1 - 2 * mu_y) * u + heating
+        first[:, 1:] += mu_y * u[:, :-1]
+        first[:, :-1] += mu_y * u[:, 1:]
+        first[:, 0] += mu_y * old[2]
+        first[:, -1] += mu_y * old[3]
+        right = first.copy(order="F")
+        for row, before, after in ((0, old[0], new[0]), (-1, old[1], new[1])):
+            right[row] += mu_x / 2 * (before + after + mu_y * _bend(before - after))
+        # By the first equation, (1 + k A₁/2) V is 2V less that equation's right-hand side.
+        second = np.ascontiguousarray(2 * self.along_x(right) - first + heating)
+        second[:, 0] += mu_y * new[2]
+        second[:, -1] += mu_y * new[3]
+        return self.along_y(second.T).T
 
 
 def _lines(mu: float, count: int) -> Callable[[Floats], Floats]:

@@ -6,8 +6,8 @@ At a node beside the interface, each U_k is expanded about the nearest point of 
 through the jump relations if it lies beyond. The γ_k then match div(β grad u), and C collects the
 jump data. σ is taken at the interface, from the node's side, and f at the node.
 
-In 1D three nodes fix the γ_k. In 2D six do, but such rows lose stability at high contrast. Where
-β jumps, the γ_k are therefore those on nine nodes nearest the standard stencil that keep a
+In 1D three nodes fix the γ_k. In 2D six do, but such rows lose stability at high contrast. The
+γ_k are therefore those on nine nodes nearest the standard stencil that keep a
 maximum principle (Li and Ito 2001).
 
 On a domain, the node outside takes the same expansion about the boundary; see `iim_boundary`.
@@ -80,18 +80,33 @@ def _interface_system(problem: Elliptic, cut: Cut) -> LinearSystem:
     scale = target[:, 3] / grid.h**2
     matrix = (jets[:, :, used] / units).transpose(0, 2, 1)
     wanted = target[:, used] / units / scale[:, None]
+    fallbacks: tuple[tuple[str, int], ...] = ()
     if grid.dimension == 1:
         gamma = np.linalg.solve(matrix, wanted[:, :, None])[:, :, 0]
     else:
-        towards = frame.points - grid.points(nodes)
-        gamma = _nine_point_weights(matrix, wanted, steps, (grid.h / grid.spacing) ** 2, towards)
+        standard = np.where(
+            np.abs(steps).sum(axis=0) == 1, (grid.h / grid.spacing) ** 2 @ steps**2, 0
+        )
+        standard[4] = -standard.sum()
+        gamma = _nine_point_weights(matrix, wanted, standard)
+        signed = np.delete(gamma * np.abs(matrix).max(axis=1), 4, axis=1)
+        unstable = signed.min(axis=1) < -0.01 * signed.max(axis=1)
+        if unstable.any():
+            fallbacks = (("no maximum principle", int(unstable.sum())),)
+            warnings += (
+                f"near {show_point(frame.points[:, unstable.argmax()])} the interface bends too "
+                "tightly for a stable stencil at this contrast, so the error may be large. Use a "
+                "finer grid, or an lsq method.",
+            )
     gamma *= scale[:, None]
 
     correction = np.zeros(grid.shape)
     correction.ravel()[nodes] = np.sum(gamma * (jets[:, :, 6] - known), axis=1)
     gamma[:, steps.shape[1] // 2] += take(system.operator.stencil.reaction, nodes) - sigma
     operator = system.operator.with_rows(nodes, sparse_rows(stencil, gamma * ~on_wall, grid.size))
-    return replace(system, operator=operator, correction=correction, warnings=warnings)
+    return replace(
+        system, operator=operator, correction=correction, fallbacks=fallbacks, warnings=warnings
+    )
 
 
 def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
@@ -134,36 +149,30 @@ def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
     return nodes, Frame.on(level, foot, normal), warnings
 
 
-def _nine_point_weights(
-    matrix: Floats, wanted: Floats, steps: Ints, stiffness: Floats, towards: Floats
-) -> Floats:
-    """γ with matrix γ = wanted, near the five-point stencil, and not negative off the centre.
+def _nine_point_weights(matrix: Floats, wanted: Floats, standard: Floats) -> Floats:
+    """The γ nearest the standard stencil with matrix γ = wanted, and none negative off the centre.
 
-    The signs are imposed by an active-set iteration on a stiff penalty. So every iterate is
-    consistent, and where no γ has the right signs the violation is merely small.
+    Six conditions leave three degrees of freedom z, so at most three signs bind. Every such set is
+    tried. Where no γ has the right signs, the one that violates them least is taken.
     """
-    on_axis = np.abs(steps).sum(axis=0) == 1
-    standard = np.where(on_axis, stiffness @ np.abs(steps), 0.0)
-    standard[4] = -standard.sum()
+    # A weight on the far side can be a thousand times smaller, and count as much.
+    influence = np.abs(matrix).max(axis=1)
     size = np.abs(matrix).max(axis=2)
-    matrix, wanted = matrix / size[:, :, None], wanted / size
-    best, least = np.zeros((len(matrix), 9)), np.full(len(matrix), np.inf)
-    held, todo = np.zeros(best.shape, dtype=bool), np.arange(len(matrix))
-    for _ in range(30):
-        give = np.where(held, 1e-4, 1.0)
-        start = np.where(held, 0.0, standard)
-        rows = matrix[todo]
-        defect = wanted[todo, :, None] - rows @ start[:, :, None]
-        q, r = np.linalg.qr((rows * give[:, None, :]).transpose(0, 2, 1))
-        push = (q @ np.linalg.solve(r.transpose(0, 2, 1), defect))[:, :, 0]
-        gamma = start + give * push
-        violation = -np.minimum(np.delete(gamma, 4, axis=1), 0).sum(axis=1) / np.abs(gamma).sum(1)
-        better = violation < least[todo]
-        best[todo[better]], least[todo[better]] = gamma[better], violation[better]
-        again = standard + push / give < -1e-9
-        again[:, 4] = False
-        going = (again != held).any(axis=1)
-        todo, held = todo[going], again[going]
-        if not len(todo):
-            break
-    return best
+    q, r = np.linalg.qr((matrix / size[:, :, None]).mT, mode="complete")
+    defect = (wanted - matrix @ standard) / size
+    gamma = standard + (q[:, :, :6] @ np.linalg.solve(r[:, :6].mT, defect[:, :, None]))[:, :, 0]
+    off_centre = np.delete(np.arange(9), 4)
+    todo = np.flatnonzero((gamma * influence)[:, off_centre].min(axis=1) < -1e-9)
+    free = (q[todo, :, 6:] * influence[todo, :, None])[:, off_centre]
+    start = (gamma * influence)[todo][:, off_centre]
+    trials = [np.zeros((len(todo), 1, 3))]
+    for count in (1, 2, 3):
+        sets = np.array(list(itertools.combinations(range(8), count)))
+        gram = free[:, sets] @ free[:, sets].mT
+        gram += np.eye(count) * (1e-14 * gram + 1e-30)
+        trials.append(-(free[:, sets].mT @ np.linalg.solve(gram, start[:, sets, None]))[..., 0])
+    z = np.concatenate(trials, axis=1)
+    violation = np.minimum(start[:, None] + z @ free.mT, 0)
+    best = np.argmin(np.sum(z**2, axis=2) + 1e6 * np.sum(violation**2, axis=2), axis=1)
+    gamma[todo] += (q[todo, :, 6:] @ z[np.arange(len(todo)), best, :, None])[:, :, 0]
+    return np.asarray(gamma)

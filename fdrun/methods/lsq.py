@@ -69,12 +69,16 @@ def _sites(cut: Cut, layers: int, needs_slope: Ints) -> tuple[Sites, Ints]:
             "interface and the boundary holds no node. Use a finer grid."
         )
     ghosts = c.step[:, :, None] * (np.arange(1, layers + 1) - c.theta[:, None])
+    # A fit ignores a node that all but touches a Dirichlet wall, since P is pinned there anyway.
+    # P - U at that node is as small as the fit's error, so a multiple of it ties the node to g.
+    pull = ~needs_slope * (1 - c.theta) / (2 * c.theta + 0.02)
     sites = Sites(
         np.concatenate([c.node, anchors]),
         np.hstack([c.point, c.point[:, lone]]),
         np.hstack([c.normal, -c.normal[:, lone]]),
         np.hstack([ghosts, 0 * ghosts[:, lone]]),
         np.concatenate([needs_slope, needs_slope[lone]]),
+        np.concatenate([pull, np.zeros(len(lone))]),
     )
     return sites, far
 

@@ -38,10 +38,12 @@ class Sites:
     ghosts: Floats
     """Where values are wanted, in steps from the point; shape (dimension, sites, layers)."""
     needs_slope: Bools
+    pull: Floats
+    """The first ghost also takes this multiple of P - U at the anchor."""
 
     def __getitem__(self, which: Ints) -> "Sites":
         parts = (self.anchor[which], self.point[:, which], self.normal[:, which])
-        return Sites(*parts, self.ghosts[:, which], self.needs_slope[which])
+        return Sites(*parts, self.ghosts[:, which], self.needs_slope[which], self.pull[which])
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,11 @@ def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     basis = Basis.of(clouds.offsets, weight, degree)
 
     origin = np.zeros((grid.dimension, len(which), 1))
-    wanted = basis.at(np.concatenate([sites.ghosts, origin], axis=2))
-    at_site = wanted[:, :, -1:].copy()
-    wanted -= at_site
+    anchor = (grid.points(sites.anchor) - sites.point) / grid.spacing[:, None]
+    wanted = basis.at(np.concatenate([sites.ghosts, anchor[:, :, None], origin], axis=2))
+    at_site = wanted[:, :, -1:]
+    wanted = wanted[:, :, :-1] - at_site
+    wanted[:, :, 0] += sites.pull * wanted[:, :, -1]
     direction = sites.normal * sites.needs_slope * (grid.h / grid.spacing[:, None])
     wanted[:, :, -1] = basis.slopes(at_site[:, :, 0], direction)
     design = basis.at(clouds.offsets)[1:]
@@ -126,4 +130,6 @@ def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
         good &= clouds.valid.sum(axis=1) >= attempt.least_nodes
     # Raising the value at the site must raise the outward slope, or eliminating it is unstable.
     good &= ~sites.needs_slope | (weights[:, :, -1].sum(axis=1) < -0.05)
+    is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
+    weights[:, :, 0] -= sites.pull[:, None] * is_anchor
     return Fits(which[good], clouds.nodes[good], weights[good], degree, attempt.widened)

@@ -28,10 +28,13 @@ class LeastSquaresGhost(GhostMethod):
         c, theta = cut.crossings, cut.crossings.theta
         outer = c.node + cut.grid.strides @ c.step
         _, group = np.unique(outer, return_inverse=True)
-        # A node in a thin gap faces two walls, and the solution differs on their far sides.
-        facing = np.array([np.bincount(group, part) for part in c.normal])
-        alone = (np.sum(facing**2, axis=0) < 0.5 * np.bincount(group) ** 2)[group]
-        alone |= cut.unknown.ravel()[outer]
+        # Across a thin gap the solution is another one, so there each edge keeps its own ghost.
+        alone = cut.unknown.ravel()[outer] | (c.find(2 * outer - c.node, -c.step) >= 0)
+        for turn in (1, -1) if cut.grid.dimension == 2 else ():
+            across = turn * c.step[::-1]
+            sibling = outer - cut.grid.strides @ across
+            apart = (c.find(c.node, -across) >= 0) | (c.find(sibling, -c.step) >= 0)
+            alone |= apart & (c.find(sibling, across) >= 0)
         edges = np.arange(len(c))
         group = np.where(alone, len(c) + edges, group)
         share = theta / np.bincount(group, theta**2)[group]

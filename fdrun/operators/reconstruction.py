@@ -106,10 +106,8 @@ class Reconstruction:
         # two walls of a gap, so there each point takes the fit around the nearest node in sight.
         keys = grid.size + 2 * block + (side - INNER)
         narrow = np.flatnonzero(self._narrow[side, block])
-        for part in batches(len(narrow), 5000):
-            keys[narrow[part]] = nearest_unknowns(
-                cut, points[:, narrow[part]], side[narrow[part]], 3
-            )
+        if len(narrow):
+            keys[narrow] = nearest_unknowns(cut, points[:, narrow], side[narrow], 3)
         distinct, inverse = np.unique(keys, return_inverse=True)
         new = np.setdiff1d(distinct[distinct >= 0], self._keys, assume_unique=True)
         if len(new):
@@ -119,7 +117,9 @@ class Reconstruction:
             anchors, places = new.copy(), np.empty((grid.dimension, len(new)))
             places[:, ~by_block] = grid.points(new[~by_block])
             places[:, by_block] = np.mean(blocks.corners(index, index), axis=0)
-            anchors[by_block] = self._anchors(places[:, by_block], INNER + parity)
+            anchors[by_block] = nearest_unknowns(
+                cut, places[:, by_block], INNER + parity, blocks.cells + 2, visible=False
+            )
             self._add(new[anchors >= 0], anchors[anchors >= 0], places[:, anchors >= 0])
         if not len(self._keys):
             return np.full(len(side), -1)
@@ -128,16 +128,6 @@ class Reconstruction:
             np.minimum(np.searchsorted(self._keys[ranking], distinct), len(ranking) - 1)
         ]
         return np.asarray(np.where(self._keys[found] == distinct, found, -1)[inverse])
-
-    def _anchors(self, places: Floats, side: Ints) -> Ints:
-        anchors = np.full(len(side), -1)
-        for radius in (1, 3, self.blocks.cells + 2):
-            left = np.flatnonzero(anchors < 0)
-            for which in (left[part] for part in batches(len(left), 2000)):
-                anchors[which] = nearest_unknowns(
-                    self.cut, places[:, which], side[which], radius, visible=False
-                )
-        return anchors
 
     def _add(self, keys: Ints, anchors: Ints, places: Floats) -> None:
         size = max(400_000 // (self._coefficients.shape[1] * self._count(self.degree)), 16)
@@ -160,13 +150,14 @@ class Reconstruction:
             coefficients + 1 if d == 1 else max(5 * coefficients // 2, (self.blocks.cells + 1) ** d)
         )
 
-    def _fit(self, anchors: Ints, places: Floats) -> tuple[Basis, Floats]:
-        """Fits of the highest degree that their nodes determine."""
-        grid, count = self.cut.grid, self._count(self.degree)
-        clouds = gather(self.cut, anchors, places, count, radius_for(grid.dimension, count) + 1)
+    def _fit(self, anchors: Ints, places: Floats, wide: bool = False) -> tuple[Basis, Floats]:
+        """Fits of the full degree; failing that on more nodes, and then of lower degrees."""
+        grid, count = self.cut.grid, self._count(self.degree) * (1 + wide)
+        radius = radius_for(grid.dimension, count * (1 + wide)) + 1
+        clouds = gather(self.cut, anchors, places, count, radius)
         offsets, valid, data = self._with_boundary_values(clouds, places)
         distance = np.sqrt(np.sum(offsets**2, axis=0))
-        weight = valid * (1 + distance / self.blocks.cells) ** -(self.degree / 2 + 1)
+        weight = valid * (1 + distance / self.blocks.cells) ** (-self.degree / 2 - (not wide))
         weight /= weight.max(axis=1, keepdims=True)
         basis = Basis.of(offsets, weight, self.degree)
         design = basis.at(offsets, weight)
@@ -174,18 +165,23 @@ class Reconstruction:
         probes = basis.at((grid.index(anchors) - grid.steps(places))[:, :, None] + corners[:, None])
 
         level = self.values.ravel()[anchors]
+        data = (data - level[:, None]) * weight
         coefficients = np.zeros((len(anchors), len(design)))
         todo: Ints | slice = slice(None)
-        for degree in range(self.degree, -1, -1):
+        for degree in range(self.degree, -1 if wide else self.degree - 1, -1):
             used = coefficient_count(grid.dimension, degree)
+            equations = NormalEquations.of(design[:used, todo])
             coefficients[todo] = 0
-            coefficients[todo, :used], variance = NormalEquations.of(design[:used, todo]).fit(
-                ((data - level[:, None]) * weight)[todo], probes[:used, todo].transpose(1, 0, 2)
+            coefficients[todo, :used], variance = equations.fit(
+                data[todo], probes[:used, todo].transpose(1, 0, 2)
             )
-            todo = np.arange(len(anchors))[todo][~(variance < _MOST_VARIANCE)]
-            if not len(todo):
+            todo = left = np.arange(len(anchors))[todo][~(variance < _MOST_VARIANCE)]
+            if not len(left):
                 break
         coefficients[:, 0] += level
+        if len(left) and not wide:
+            other, coefficients[left] = self._fit(anchors[left], places[:, left], wide=True)
+            basis.centre[left], basis.whitening[left] = other.centre, other.whitening
         return basis, coefficients
 
     def _with_boundary_values(self, clouds: Clouds, places: Floats) -> tuple[Floats, Bools, Floats]:

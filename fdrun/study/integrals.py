@@ -48,10 +48,11 @@ def integrate(fields: Sequence[Reconstruction]) -> Integrals:
     totals = [cell * float(np.sum(block_sums, where=regular)) for block_sums in sums]
 
     regions = [cut.region, *filter(None, [cut.interface])]
+    # Large blocks are used on fine grids only, where the edge hardly bends within one.
     points = (
         first.order // 2
-        + (2 if grid.dimension < 3 else 1)
-        + (first.order == 2 and blocks.cells == 2)
+        + (1, 2, 1)[grid.dimension - 1]
+        + (blocks.cells == 2) * (1, 2, 1)[grid.dimension - 1]
     )
     boundary, unseen, seen = [], None, _near_crossings(cut)
     for rule, surface in blocks.rules(regions, ~regular & (state != OUTSIDE), points):

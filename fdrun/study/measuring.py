@@ -119,7 +119,7 @@ def _measure(run: Run, variant: Variant, solution: Solution, order: int, noise: 
         errors = measure_errors(exact, solution, u, problem.time)
         error, worst, slope = errors.field, errors.norms["max"] or 0.0, errors.norms["grad_max"]
         at_round_off = [norm for norm in NORMS[:-1] if worst <= noise]
-        if slope is not None and slope <= 30 * noise / cut.grid.h:
+        if at_round_off and slope is not None and slope <= 3 * noise / cut.grid.h:
             at_round_off.append("grad_max")
         run = replace(
             run, errors=errors.norms, round_off=at_round_off, largest_error=errors.largest
@@ -141,6 +141,7 @@ def _measure(run: Run, variant: Variant, solution: Solution, order: int, noise: 
             "ignores a hole, piece, layer or tip there. Use a finer grid."
         )
     probes = _probe(problem, solution, u, variant.probes)
+    noise += solution.solved.error
     floors = {
         name: scale * (noise / (size or 1) + 1e-13) for name, scale in quantities.scales.items()
     }

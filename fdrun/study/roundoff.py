@@ -34,7 +34,9 @@ def noise(solution: Solution) -> float:
     size = max(largest(u), largest(np.nan_to_num(solution.trace)))
     if not np.isfinite(size):
         raise SolveError("the solution is not finite. Check the size of the data, or rescale them.")
-    level = max(100 * EPSILON * size, solution.noise) + 3 * solution.solved.error
+    level = max(100 * EPSILON * size, solution.noise)
+    # An iteration that was stopped early leaves an error that must not pass for round-off.
+    level += min(3 * solution.solved.error, 1e-10 * size)
     if system is None or solution.inverse is None:
         return level
     operator = system.operator

@@ -1,0 +1,1 @@
+"""fdrun beside its peers, in one run on one machine. Run it with `make bench`."""

@@ -1,0 +1,23 @@
+"""Print the table of docs/benchmarks.md. Name some cases to run only those."""
+
+import contextlib
+import sys
+import warnings
+
+from benchmarks.cases import CASES
+
+if __name__ == "__main__":
+    known = {case.__name__: case for case in CASES}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"unknown case {unknown.pop()}. Choose from: {', '.join(known)}.")
+    warnings.simplefilter("ignore")
+    table = sys.stdout
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    with contextlib.redirect_stdout(sys.stderr):  # A peer prints a banner.
+        for name in sys.argv[1:] or known:
+            for work, measured, target, met in known[name]():
+                print(
+                    f"| {work} | {measured} | {target} | {'yes' if met else '**no**'} |",
+                    file=table,
+                    flush=True,
+                )

@@ -1,0 +1,187 @@
+"""Each case yields rows of (work, what was measured, target, whether it is met)."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyamg
+import scipy.fft
+from scipy import sparse
+
+import fdrun
+from benchmarks.measure import config, peak_memory, process, seconds_of, side_by_side, solve, timed
+from benchmarks.peers import Timing
+
+Rows = Iterator[tuple[str, str, str, bool]]
+
+DISC = {"box": [[-1.1, 1.1], [-1.1, 1.1]], "domain": "r < 1", "exact": "cos(x + y)"}
+BALL = DISC | {"box": [[-1.1, 1.1], [-1.1, 1.1], [-1.1, 1.1]]}
+
+
+def _show(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.1 else f"{seconds:.3g} s"
+
+
+def _faster(
+    work: str, ours: float, peer: str, theirs: float, factor: float
+) -> tuple[str, str, str, bool]:
+    """`factor` is the least speed-up wanted; below 1 it allows fdrun to be slower."""
+    ratio = theirs / ours
+    found = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× slower"
+    wanted = f"{factor:g}× faster" if factor >= 1 else f"within {1 / factor:g}×"
+    return work, f"{_show(ours)}; {peer} {_show(theirs)}: {found}", wanted, ratio >= factor
+
+
+def _pyamg(problem: Any, n: int) -> Callable[[], float]:
+    """Set-up and solve on fdrun's matrix, at the loosest tolerance that keeps the error within 1%."""
+    system = fdrun.assemble(fdrun.load(config(problem, "mcq", n)), n)
+    # With a unit diagonal the residual is not swamped by the rows next to the wall.
+    scale = sparse.diags_array(1 / system.matrix.diagonal())
+    matrix, b = sparse.csr_array(scale @ system.matrix), scale @ system.right_side
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    exact, wanted = np.cos(system.points[:, :2].sum(axis=1)), solve(problem, "mcq", n).errors["max"]
+    hierarchy = pyamg.ruge_stuben_solver(matrix)
+    for tolerance in 10.0 ** -np.arange(6, 15):
+        error = np.abs(hierarchy.solve(b, tol=tolerance, accel="bicgstab") - exact).max()
+        if abs(error / wanted - 1) < 0.01:
+            break
+    return timed(lambda: pyamg.ruge_stuben_solver(matrix).solve(b, tol=tolerance, accel="bicgstab"))
+
+
+def disc() -> Rows:
+    n, work = 2048, "Disc, `mcq`, n = 2048"
+    source = np.random.default_rng(0).random((n - 1, n - 1))
+    line = 2 * np.cos(np.pi * np.arange(1, n) / n) - 2
+    eigenvalues = line[:, None] + line
+
+    def transform() -> None:
+        modes = scipy.fft.dstn(source, 1, workers=2)
+        modes /= eigenvalues
+        scipy.fft.idstn(modes, 1, workers=2, overwrite_x=True)
+
+    ours, amg, box = side_by_side(seconds_of(DISC, "mcq", n), _pyamg(DISC, n), timed(transform))
+    yield _faster(work, ours, "pyamg", amg, 10)
+    yield _faster(work, ours, "sine transform", box, 1 / 8)
+    peak = peak_memory(DISC, "mcq", n)
+    yield f"{work}, whole process", f"{peak / 1e6:.0f} MB", "under 600 MB", peak < 600e6
+
+
+def growth() -> Rows:
+    sizes, work = (1024, 4096), "Disc, `mcq`, n = 1024 to 4096"
+    unknowns = np.array([solve(DISC, "mcq", n).unknowns for n in sizes])
+    times = side_by_side(*(seconds_of(DISC, "mcq", n) for n in sizes)) / unknowns
+    base = peak_memory(DISC, "mcq", 64, "multigrid")
+    memory = [peak_memory(DISC, "mcq", n) - base for n in sizes] / unknowns
+    for what, (small, large), unit in (("time", times * 1e9, "ns"), ("memory", memory, "bytes")):
+        found = f"{small:.0f} to {large:.0f} {unit}: {large / small - 1:+.0%}"
+        yield f"{work}, {what} per unknown", found, "at most +25%", large <= 1.25 * small
+
+
+def ball() -> Rows:
+    ours, amg = side_by_side(seconds_of(BALL, "mcq", 128), _pyamg(BALL, 128))
+    yield _faster("Ball, `mcq`, n = 128", ours, "pyamg", amg, 8)
+    peak = peak_memory(BALL, "mcq", 256)
+    yield "Ball, `mcq`, n = 256, whole process", f"{peak / 1e9:.2f} GB", "under 2 GB", peak < 2e9
+
+
+def high_order() -> Rows:
+    methods = ("mcq", "lsq4", "lsq6")
+    second, *higher = side_by_side(*(seconds_of(DISC, method, 1024) for method in methods))
+    for method, seconds in zip(methods[1:], higher, strict=True):
+        yield _faster(f"Disc, `{method}`, n = 1024", seconds, "`mcq`", second, 1 / 6)
+
+
+def contrast() -> Rows:
+    problems = [
+        {"preset": "star-stiff-inclusion", "beta": {"inside": 10.0**k}} for k in range(-4, 5, 2)
+    ]
+    most = [
+        max(solve(problem, "lsq4", n, "multigrid").solver.iterations for problem in problems)
+        for n in (128, 256, 512, 1024)
+    ]
+    work = "Star interface, `lsq4`, contrast 1e-4 to 1e4, n = 128, 256, 512, 1024"
+    yield work, f"at most {', '.join(map(str, most))} iterations", "at most 40", max(most) <= 40
+
+
+def _time_to(
+    error: float, name: str, problem: Any, peer: str, rival: Callable[[], Timing], factor: float
+) -> Rows:
+    """fdrun's best setting is searched for too: the smallest grid, with the faster solver."""
+    n = next(n for n in range(20, 200) if solve(problem, "lsq6", n).errors["max"] <= error)
+    timing = rival()
+    assert timing.error <= error
+    ours = [seconds_of(problem, "lsq6", n, solver) for solver in ("direct", "multigrid")]
+    *times, theirs = side_by_side(*ours, lambda: rival().seconds, repeats=11)
+    work = f"Time to {error:.0e} on the {name} (`lsq6`, n = {n})".replace("e-0", "e-")
+    yield _faster(work, min(times), f"{peer} ({timing.setting})", theirs, factor)
+
+
+def fitted_elements() -> Rows:
+    from benchmarks.peers import ngsolve_fitted
+
+    yield from _time_to(1e-6, "star", "star", "NGSolve", ngsolve_fitted.star, 2)
+    yield from _time_to(1e-10, "disc", DISC, "NGSolve", ngsolve_fitted.disc, 1 / 3)
+
+
+def unfitted_elements() -> Rows:
+    from benchmarks.peers.ngsxfem_unfitted import star_interface
+
+    yield from _time_to(1e-8, "star interface", "star-soft-inclusion", "ngsxfem", star_interface, 1)
+
+
+def heat() -> Rows:
+    from benchmarks.peers import pypde_heat
+
+    def problem(steps: int) -> dict[str, Any]:
+        exact = "exp(-2*pi^2*t)*sin(pi*x)*sin(pi*y)"
+        data = {"exact": exact, "source": 0, "boundary": {"dirichlet": 0}}
+        return {
+            "kind": "heat",
+            "box": [[0, 1], [0, 1]],
+            "end_time": 0.1,
+            "time_step": 0.1 / steps,
+        } | data
+
+    # The fewest steps, in tens, that match the error of the peer.
+    wanted, steps = pypde_heat.heat().error, 200
+    while solve(problem(steps - 10), "adi", 256).errors["max"] <= wanted:
+        steps -= 10
+    contenders = seconds_of(problem(steps), "adi", 256), lambda: pypde_heat.heat().seconds
+    ours, theirs = side_by_side(*contenders)
+    yield _faster(
+        f"Heat, 256 × 256, error {wanted:.1e} (`adi`, {steps} steps)", ours, "py-pde", theirs, 20
+    )
+
+
+def start_up() -> Rows:
+    command = ["-m", "fdrun", "convergence", "--methods", "iim,mcl,mcq"]
+    imports = ["-c", "import numpy, scipy.sparse.linalg, sympy, matplotlib.pyplot"]
+    ours, theirs = side_by_side(lambda: process(command)[0], lambda: process(imports)[0], repeats=9)
+    work = "`fdrun convergence --methods iim,mcl,mcq`, whole process"
+    yield _faster(work, ours, "importing NumPy, SciPy, SymPy and pyplot", theirs, 1 / 1.5)
+
+
+def two_cores() -> Rows:
+    problem = DISC | {"parameters": {"k": 1}, "exact": "cos(k*x + y)"}
+    sweep = {"sweep": {"k": [1 + k / 10 for k in range(12)]}}
+    text = json.dumps(config(problem, "lsq4", 224, "direct") | sweep)
+    command = ["-m", "fdrun", "convergence", "case.yaml", "--no-plots", "--jobs"]
+    two, one = side_by_side(*(lambda j=j: process([*command, j], text)[0] for j in "21"), repeats=3)
+    yield _faster(
+        "A sweep of 12 equal runs, `--jobs 2`, whole process", two, "`--jobs 1`", one, 1.6
+    )
+
+
+CASES = (
+    disc,
+    growth,
+    ball,
+    high_order,
+    contrast,
+    fitted_elements,
+    unfitted_elements,
+    heat,
+    start_up,
+    two_cores,
+)

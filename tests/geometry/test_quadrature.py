@@ -1,0 +1,43 @@
+import math
+
+import pytest
+from numerics import region
+
+from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.grid import Grid
+from fdrun.geometry.region import OUTSIDE, Region
+
+PI = math.pi
+ARC = 1.2 * (PI / 2 - 2 * math.acos(1 / 1.2))
+GON = [[0.9 * math.cos(k * PI / 30), 0.9 * math.sin(k * PI / 30)] for k in range(60)]
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension", "volume", "edge", "tolerance"),
+    [
+        ("0.1 < x < 1/3 or x > 0.9", 1, 1 / 3, 4, 1e-14),
+        ("r < 1", 2, PI, 2 * PI, 1e-10),
+        ("r < 0.8001", 2, PI * 0.8001**2, 2 * PI * 0.8001, 1e-12),
+        ("r > 0.5", 2, 4 - PI / 4, 8 + PI, 1e-12),
+        ("hypot(x - 0.03, y - 0.04) > 0.001", 2, 4 - PI * 1e-6, 8 + PI * 2e-3, 1e-12),
+        ("r < 1.2 and x > 0 and y > 0", 2, 0.44**0.5 + 0.6 * ARC, 2 + 2 * 0.44**0.5 + ARC, 1e-8),
+        ("abs(x) + abs(y) < 0.77", 2, 2 * 0.77**2, 4 * 0.77 * 2**0.5, 1e-7),
+        ("x < 0 or y > 0", 2, 3, 8, 1e-13),
+        ("abs(y) < 0.5 and x < 0.2 or abs(2*y) < 1 and x > -0.2", 2, 2, 6, 1e-7),
+        ("0 < theta < 1 and r < 0.9", 2, 0.405, 2.7, 1e-7),
+        (f"polygon({GON})", 2, 30 * 0.81 * math.sin(PI / 30), 108 * math.sin(PI / 60), 1e-8),
+        ("r < 0.77", 3, 4 / 3 * PI * 0.77**3, 4 * PI * 0.77**2, 1e-6),
+        ("x^2 + y^2 < 0.49 and abs(z) < 0.55", 3, 0.539 * PI, 2.52 * PI, 1e-6),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
+)
+def test_volumes_and_edges_match_their_closed_forms(text, dimension, volume, edge, tolerance):
+    grid = Grid.over(((-1.0, 1.0),) * dimension, 20)
+    shape, blocks = Region.of_box(grid.box) & region(text, dimension), Blocks(grid, 2)
+    rules = list(blocks.rules([shape], blocks.survey(shape) != OUTSIDE, 5 if dimension < 3 else 4))
+    assert sum(rule.weights.sum() for rule, _ in rules) == pytest.approx(volume, rel=tolerance)
+    edges = [surface.edge_of(shape, grid.roundoff) for _, surface in rules]
+    assert sum(e.rule.weights.sum() for e in edges) == pytest.approx(edge, rel=tolerance)
+    # The divergence theorem tests the normals.
+    flux = sum(e.rule.weights @ (e.rule.points * e.normal).sum(axis=0) for e in edges)
+    assert flux == pytest.approx(dimension * volume, rel=10 * tolerance)

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from numerics import SQUARE, STAR, WIDE, run, study
+
+DISC = {"box": WIDE, "domain": "r < 1"}
+I0, I1 = 1.2660658777520084, 0.5651591039924851  # Modified Bessel functions at 1.
+
+
+@pytest.mark.parametrize(("order", "size"), [(2, 4e-4), (4, 5e-8), (6, 3e-10)])
+def test_quantities_probes_and_gradients_converge_at_the_methods_order(order, size):
+    # The extremes lie on the circle, between crossings.
+    problem = DISC | {
+        "exact": "exp(0.6*x + 0.8*y)",
+        "boundary": {"robin": {"a": 1, "b": 1, "value": "exact"}},
+    }
+    runs = study(problem, [f"lsq{order}"], [24, 72], probes=[[0.123, -0.456], [0.6, -0.8]]).runs
+    truth = {
+        "min": 1 / np.e,
+        "max": np.e,
+        "mean": 2 * I1,
+        "integral": 2 * np.pi * I1,
+        "boundary_integral": 2 * np.pi * I0,
+        "boundary_flux": 2 * np.pi * I1,
+        "probe_1": np.exp(0.6 * 0.123 - 0.8 * 0.456),
+        "probe_2": np.exp(-0.28),
+    }
+    coarse, fine = (max(abs(r.values[k] - value) for k, value in truth.items()) for r in runs)
+    assert fine < size
+    assert np.log(coarse / fine) / np.log(3) > order - 0.6
+    assert runs[1].orders["grad_max"] > order - 0.6
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_peak_between_nodes_and_the_integral_are_exact_for_a_parabola(dimension):
+    bowl = " - ".join(["0.64", *(f"({x} - 0.037)^2" for x in "xyz"[:dimension])])
+    result = run({"box": [[-1, 1]] * dimension, "domain": f"{bowl} > 0", "exact": bowl}, "mcq", 16)
+    assert result.quantities["max"] == pytest.approx(0.64, abs=1e-9)
+    assert result.quantities["min"] == pytest.approx(0, abs=1e-13)
+    assert result.quantities["mean"] == pytest.approx(0.64 * 2 / (dimension + 2), rel=1e-5)
+
+
+def test_integrals_follow_a_jump_across_the_interface():
+    problem = {"box": SQUARE, "interface": "r < 0.55", "exact": {"inside": "3 + x", "outside": 1}}
+    quantities = run(problem, "lsq4", 30).quantities
+    assert quantities["integral"] == pytest.approx(4 + 2 * np.pi * 0.55**2, abs=1e-10)
+    assert (quantities["min"], quantities["max"]) == pytest.approx((1, 3.55), abs=1e-9)
+
+
+def test_the_norms_are_as_defined():
+    result = study(DISC | {"exact": "cos(x + y)"}, ["mcl"], [22])
+    field, errors = result.series[0].field(22), result.runs[0].errors
+    e, exact = field.error[field.side > 0], (field.u - field.error)[field.side > 0]
+    assert errors["max"] == np.abs(e).max()
+    assert errors["l1"] == pytest.approx(0.01 * np.abs(e).sum())
+    assert errors["l2"] == pytest.approx(0.1 * np.linalg.norm(e))
+    assert errors["l2_rel"] == pytest.approx(np.linalg.norm(e) / np.linalg.norm(exact))
+
+
+def test_the_place_of_the_largest_error_is_given():
+    staircase, quadratic = study(DISC | {"exact": "cos(x + y)"}, ["mc", "mcq"], [40]).runs
+    assert (staircase.largest_error.place, quadratic.largest_error.place) == (
+        "boundary",
+        "interior",
+    )
+
+
+@pytest.mark.parametrize("method", ["mcq", "compact4", "iim", "lsq4", "lsq6"])
+def test_an_error_at_round_off_is_marked_and_gets_no_order(method):
+    result = study("pipe-flow", [method], [16, 32, 64])
+    assert all("max" in r.round_off and r.orders["max"] is None for r in result.runs)
+    assert result.series[0].summary.orders["max"] is None
+    assert result.series[0].summary.estimates["flow_rate"].trend == "round-off"
+    assert result.runs[-1].quantities["nusselt"] == pytest.approx(48 / 11, rel=2e-3)
+
+
+def test_pipe_quantities_follow_hagen_poiseuille():
+    problem = DISC | {"kind": "pipe", "viscosity": 0.5, "pressure_gradient": 3}
+    assert run(problem, "lsq4", 40).quantities == pytest.approx(
+        {
+            "flow_rate": -3 * np.pi / 4,
+            "mean_velocity": -0.75,
+            "max_velocity": -1.5,
+            "area": np.pi,
+            "perimeter": 2 * np.pi,
+            "hydraulic_diameter": 2,
+            "poiseuille_number": 16,
+            "nusselt": 48 / 11,
+        },
+        rel=1e-6,
+    )
+
+
+def test_a_removable_singularity_on_a_node_takes_its_limit():
+    result = run(
+        {"box": SQUARE, "domain": STAR, "exact": "sin(3*r)/r"}, "lsq4", 40, probes=[[0, 0]]
+    )
+    assert result.probes[0] == pytest.approx(3, abs=1e-5)
