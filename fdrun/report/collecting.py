@@ -124,6 +124,10 @@ def _length(part: Expr) -> int:
     return len(to_text(part, 200))
 
 
+def _plain(base: Expr) -> bool:
+    return base.op in ("variable", "hypot")
+
+
 def _power(base: Expr, power: Fraction) -> Expr:
     """Not `algebra.power`, which would write r^2 out again."""
     return base if power == 1 else Expr("pow", base, number(float(power)))
@@ -131,12 +135,12 @@ def _power(base: Expr, power: Fraction) -> Expr:
 
 def _product(term: Term, factor: float, bracket: Expr | None = None) -> Expr:
     """Plain variables first, then the bracket, then functions."""
-    ranked = sorted(term, key=lambda item: (bool(item[0].args), to_text(item[0], 200), item[1]))
+    ranked = sorted(term, key=lambda item: (not _plain(item[0]), to_text(item[0], 200), item[1]))
     top, bottom = (
         [_power(base, abs(power)) for base, power in ranked if power * sign > 0] for sign in (1, -1)
     )
     if bracket:
-        top.insert(sum(not base.args and power > 0 for base, power in ranked), bracket)
+        top.insert(sum(_plain(base) and power > 0 for base, power in ranked), bracket)
     above, below = (functools.reduce(algebra.mul, side, algebra.ONE) for side in (top, bottom))
     above = algebra.mul(number(factor), above)
     return algebra.div(above, below) if bottom else above

@@ -82,7 +82,7 @@ def _figure(chart: Chart, dpi: int) -> Figure:
     cell = _WIDTH if columns > 1 else 1.25 * _WIDTH
     labels = {c.label for p in chart.panels if isinstance(p, Lines) for c in p.curves} - {""}
     longest = np.sort([0.75 + 0.075 * min(len(label), 40) for label in labels])[::-1]
-    legend_rows = math.ceil(len(labels) / max(np.sum(longest.cumsum() < columns * cell), 1))
+    legend_rows = math.ceil(len(labels) / max(int(np.sum(longest.cumsum() < columns * cell)), 1))
     legend = _LEGEND_ROW * legend_rows + 0.1 * bool(labels)
     width, height = columns * cell, rows * _HEIGHT + legend + _TITLE * bool(chart.title)
     figure = Figure((width, height), dpi)

@@ -75,11 +75,12 @@ def _table(table: Table, rows: slice) -> Iterator[str]:
     yield r"\begin{table}[htbp]"
     yield rf"\centering{size}\setlength{{\tabcolsep}}{{{6 if width < 72 else 3}pt}}"
     yield rf"\caption{{{_escaped(plain(table.title, 300))}{' (continued)' * (rows.start > 0)}}}"
+    yield r"\makebox[\linewidth]{%"  # A wide table then takes both margins evenly.
     yield from (rf"\begin{{tabular}}{{{align}}}", r"\toprule", _row(table.head), r"\midrule")
     yield from map(_row, table.rows[rows])
     if table.foot and last:
         yield from (r"\midrule", *map(_row, table.foot))
-    yield from (r"\bottomrule", r"\end{tabular}")
+    yield from (r"\bottomrule", r"\end{tabular}}")
     for note in table.notes if last else ():
         yield rf"\par\smallskip {_escaped(note)}"
     yield r"\end{table}"
