@@ -30,8 +30,11 @@ class Plugin:
 
 def default_of(option: "dataclasses.Field[Any]") -> Any:
     """`dataclasses.MISSING` if it has none."""
-    factory = option.default_factory
-    return option.default if factory is dataclasses.MISSING else factory()
+    if callable(option.default_factory):
+        return option.default_factory()
+    # A class that has travelled to a worker carries a copy of MISSING.
+    absent = isinstance(option.default, type(dataclasses.MISSING))
+    return dataclasses.MISSING if absent else option.default
 
 
 P = TypeVar("P", bound=Plugin)

@@ -17,6 +17,10 @@ def say(kind: str, message: str) -> None:
     click.echo(f"{start}{kind}: {message}", err=True, color=True)
 
 
+def note(message: str) -> None:
+    say("note", message)
+
+
 def warn(message: str) -> None:
     say("warning", message)
 
@@ -55,7 +59,4 @@ def load_experiment(
     from fdrun.config.loading import load
 
     load_plugins(plugins)
-    experiment = load(config, settings, **overrides)
-    for note in experiment.notes:
-        say("note", note)
-    return experiment
+    return load(config, settings, **overrides)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,11 @@ def _tables() -> Listing:
     return ("id", "what `fdrun reproduce ID` recomputes"), published.tables()
 
 
+def _wrapped(cell: object, width: int) -> str:
+    lines = str(cell).split("\n")
+    return "\n".join(textwrap.fill(line, width, break_on_hyphens=False) for line in lines)
+
+
 _LISTINGS: dict[str, Callable[[], Listing]] = {
     "problems": _problems,
     "methods": _methods,
@@ -74,8 +80,12 @@ def list_(what: str | None, plugins: Sequence[Path]) -> None:
     from tabulate import tabulate
 
     common.load_plugins(plugins)
-    listings = (_LISTINGS[name]() for name in ([what] if what else _LISTINGS))
-    click.echo("\n\n".join(tabulate(rows, head, disable_numparse=True) for head, rows in listings))
+    tables = []
+    for name in [what] if what else _LISTINGS:
+        head, rows = _LISTINGS[name]()
+        wrapped = [[_wrapped(row[0], 28), *row[1:-1], _wrapped(row[-1], 62)] for row in rows]
+        tables.append(tabulate(wrapped, head, disable_numparse=True))
+    click.echo("\n\n".join(tables))
 
 
 @click.command()
@@ -110,7 +120,10 @@ def check(config: str, **changes: Any) -> None:
     from fdrun.report.problem import describe
     from fdrun.study.admission import admit
 
-    for message in admit(experiment):
+    doubts = admit(experiment)
+    for message in experiment.notes:
+        common.note(message)
+    for message in doubts:
         common.warn(message)
     click.echo(describe(experiment).rstrip("\n"))
 
@@ -128,7 +141,7 @@ def schema(plugins: Sequence[Path]) -> None:
     Then start a config with this line:
       # yaml-language-server: $schema=fdrun.schema.json
     """
-    from fdrun.config.schema import json_schema
+    from fdrun.config.json_schema import json_schema
 
     common.load_plugins(plugins)
     click.echo(json.dumps(json_schema(bundled.names()), indent=2))

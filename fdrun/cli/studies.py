@@ -10,7 +10,7 @@ import click
 
 from fdrun.cli import common, options
 from fdrun.config import bundled
-from fdrun.errors import ConfigError
+from fdrun.errors import ConfigError, quote
 
 
 @click.command()
@@ -95,7 +95,7 @@ def _study(
 
     folder = _writable(out or Path("results", output.folder_name(experiment.name)))
     with common.progress() as show:
-        listener = Listener(common.warn, show)
+        listener = Listener(common.warn, show, common.note)
         study = run_study(
             experiment, folder, jobs=jobs, scheduler=scheduler, fresh=fresh, listener=listener
         )
@@ -118,6 +118,8 @@ def _study(
 
 def _writable(folder: Path) -> Path:
     """Refuse a folder that cannot be written now, and not after the work."""
+    if any(len(os.fsencode(part)) > 255 for part in folder.parts):
+        raise ConfigError(f"{quote(folder)} is too long for a folder's name. Shorten --out.")
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise ConfigError(

@@ -69,12 +69,14 @@ def _formula(role: str) -> PlainValidator:
                 "starts with a bracket in quotes, and write decimals with a point."
             )
         scope = info.context or Scope()
-        if scope.budget and scope.budget.spent:  # It has been refused, and reading on is slow.
+        budget = scope.budget or Budget()
+        if budget.spent:  # The config is refused already, and reading on is slow.
             return value
         try:
             known = not any(map(math.isnan, scope.parameters.values()))
             (scope.expression if known else scope.tree)(value, role)
         except FormulaError as error:
+            budget.faults += 1
             raise ValueError(str(error)) from None
         return value.strip()
 
@@ -112,15 +114,18 @@ def split(value: Any) -> Any:
     return as_list(value)
 
 
-def few(value: Any) -> Any:
-    """`split`, for a list whose items are costly to check."""
-    items = split(value)
-    if len(items) > limits.LIST_ITEMS:
+def at_most(limit: int, items: Any) -> Any:
+    """Refuse a long list before its items are checked one by one."""
+    if len(items) > limit:
         raise ValueError(
-            f"the list has {len(items):,} items, and the limit is {limits.LIST_ITEMS:,}. Take "
-            "fewer, or split the study."
+            f"the list has {len(items):,} items, and the limit is {limit:,}. Take fewer, or split "
+            "the study."
         )
     return items
+
+
+def few(value: Any) -> Any:
+    return at_most(limits.LIST_ITEMS, split(value))
 
 
 Lowered = BeforeValidator(lowered)
@@ -175,12 +180,12 @@ def options_model(cls: type[Plugin]) -> type[Section]:
     return model
 
 
-def named(registry: Registry[Any]) -> Callable[[Any], Any]:
+def named(registry: Registry[Any], default: str | None = None) -> Callable[[Any], Any]:
     """Reads `name` or `{name: ..., option: ...}` as an instance of a registered class."""
 
     def build(value: Any) -> Any:
         options = dict(value) if isinstance(value, dict) else {"name": value}
-        name = options.pop("name", None)
+        name = options.pop("name", default)
         if not isinstance(name, str):
             raise ValueError(f"expected a {registry.noun}'s name, or {{name: ..., option: ...}}.")
         try:
@@ -195,13 +200,3 @@ def named(registry: Registry[Any]) -> Callable[[Any], Any]:
             raise ValueError(f"{quote(name)} refuses its options: {error}") from None
 
     return build
-
-
-def named_schema(registry: Registry[Any]) -> dict[str, Any]:
-    forms: list[dict[str, Any]] = []
-    for cls in registry:
-        name = {"enum": [cls.name, *cls.aliases], "description": cls.summary()}
-        schema = options_model(cls).model_json_schema()
-        schema["properties"]["name"] = name
-        forms += [name, schema | {"required": ["name"]}]
-    return {"anyOf": forms}

@@ -40,6 +40,8 @@ def load(source: Source, settings: Sequence[str] = (), **overrides: Any) -> Expe
         told += (root.describe(*mistake) for mistake in mistakes)
         if config is not None:
             draft = _draft(config, root, stem)
+            if len(draft.ladder) == 1 and ("ladder" in overrides or ["ladder"] in changed):
+                draft = _without_orders(draft)
             told += (root.describe(*m) for m in _mistakes(draft, changed, overrides, bool(told)))
     except ConfigError as error:
         told += str(error).split("\n")
@@ -105,6 +107,20 @@ def _draft(config: Config, root: Node, stem: str) -> Experiment:
     return Experiment(name, tuple(ladder), (), (), config, root)
 
 
+def _without_orders(draft: Experiment) -> Experiment:
+    """An option asks for a single grid, so the config's expected orders cannot be checked."""
+    expect = draft.config.expect
+    if all(e.order is None for e in expect):
+        return draft
+    kept = [
+        e.model_copy(update={"order": None, "norm": None if e.error is None else e.norm})
+        for e in expect
+        if e.error is not None or e.quantity is not None
+    ]
+    note = draft.describe(["expect"], "one grid gives no order, so none is checked.")
+    return replace(draft, config=draft.config.model_copy(update={"expect": kept}), notes=(note,))
+
+
 def _mistakes(
     draft: Experiment, changed: Paths, overrides: Mapping[str, Any], partial: bool
 ) -> Iterator[Mistake]:
@@ -134,7 +150,7 @@ def _mistakes(
 def _completed(draft: Experiment) -> Experiment:
     """With the defaults filled in, and notes on what was chosen and on what looks like a slip."""
     config, exact, methods = draft.config, draft.variant().case.exact, _methods(draft)
-    notes = [draft.describe(*mistake) for mistake in consistency.idle_parameters(draft)]
+    notes = [*draft.notes, *(draft.describe(*m) for m in consistency.idle_parameters(draft))]
     if config.methods is None:
         notes.append(f"no method is named, so fdrun uses {methods[0].name}.")
     if config.norms and exact is None:

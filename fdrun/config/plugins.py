@@ -74,9 +74,13 @@ def load_file(plugin: PluginFile) -> str | None:
 
 def _check_options(module: str) -> None:
     """An option that a config could never give shows now, and not in the middle of a command."""
-    for cls in (*METHODS, *SOLVERS):
-        if cls.__module__ == module:
-            options_model(cls).model_json_schema()
+    for registry in _GROUPS.values():
+        for cls in [cls for cls in registry if cls.__module__ == module]:
+            try:
+                options_model(cls).model_json_schema()
+            except Exception:
+                _forget(module)
+                raise
 
 
 def _forget(module: str) -> None:
@@ -97,8 +101,6 @@ def load_installed() -> tuple[str, ...]:
                     registry.register(loaded)
                 _check_options(entry.module)
             except (Exception, SystemExit) as error:
-                if not entry.module.startswith("fdrun."):
-                    _forget(entry.module)
                 warnings.append(_broken(f"{entry.name} ({entry.value})", error))
     return tuple(warnings)
 

@@ -53,7 +53,8 @@ def read_text(text: str, shown: str, mistakes: list[str], *, lines: bool = True)
     """Repeated keys are added to `mistakes`; what stops the reading is raised."""
     # No-break spaces come with text copied from a page, and Ctrl-Z with old DOS editors.
     text = re.sub("[\xa0\u202f\x0c]", " ", re.sub("\r\n?", "\n", text)).rstrip("\x1a\x00")
-    text = re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)
+    # Tabs on empty lines, and the fence of a block copied from Markdown. No line is removed.
+    text = re.sub(r"(?m)^[ \t]+(?=#|$)|^```\w* *$", "", text)
 
     def place(line: int) -> str:
         return f"{shown}, line {line + 1}" if lines else shown

@@ -29,10 +29,10 @@ from fdrun.config.fields import (
     Text,
     Whole,
     as_list,
+    at_most,
     few,
     lowered,
     named,
-    named_schema,
 )
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin
@@ -224,7 +224,8 @@ def _points(value: Any, info: ValidationInfo) -> Any:
 
 def _values(value: Any) -> Any:
     spaced = isinstance(value, str) and "(" not in value
-    return re.split(r",\s+", value) if spaced else as_list(value)
+    values = re.split(r",\s+", value) if spaced else as_list(value)
+    return at_most(limits.RUNS, values)
 
 
 Tolerance = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -254,7 +255,7 @@ def _entry(plugin: Plugin) -> Any:
 
 
 MethodEntry = Annotated[Any, PlainValidator(named(METHODS)), PlainSerializer(_entry)]
-SolverEntry = Annotated[Any, PlainValidator(named(SOLVERS)), PlainSerializer(_entry)]
+SolverEntry = Annotated[Any, PlainValidator(named(SOLVERS, "auto")), PlainSerializer(_entry)]
 AnyProblem = Annotated[
     Annotated[EllipticSpec, Tag("elliptic")]
     | Annotated[PipeSpec, Tag("pipe")]
@@ -298,16 +299,3 @@ class Config(Section):
     """Values for parameters, or for numbers of the problem. Every combination is run."""
     expect: Annotated[list[Expectation], _list_of(Expectation)] = Field(default_factory=list)
     """Makes the config a test."""
-
-
-def json_schema(bundled: list[str]) -> dict[str, Any]:
-    schema = Config.model_json_schema()
-    keys, method = schema["properties"], {"$ref": "#/$defs/Method"}
-    schema["$defs"]["Method"] = named_schema(METHODS)
-    listed = {"anyOf": [{"type": "array", "items": method}, method, {"type": "string"}]}
-    keys["methods"] = keys["method"] = listed | {"description": keys["methods"]["description"]}
-    keys["norm"] = keys["norms"]
-    keys["solver"] = named_schema(SOLVERS)
-    preset = {"type": "object", "properties": {"preset": {"enum": bundled}}, "required": ["preset"]}
-    keys["problem"]["anyOf"] = [*keys["problem"].pop("oneOf"), {"enum": bundled}, preset]
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -8,11 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from fdrun import limits
 from fdrun.config.document import Mistake, Node, Path
 from fdrun.config.fields import Scope, UnknownKey
 from fdrun.config.parameters import scope_of
 from fdrun.config.schema import KINDS, Config
-from fdrun.errors import nearest, quote
+from fdrun.errors import FormulaError, nearest, quote
 from fdrun.formulas.binding import Budget
 from fdrun.version import FORMAT
 
@@ -33,6 +34,10 @@ def validate(root: Node) -> tuple[Config | None, list[Mistake]]:
     """The mistakes, and the config without the sections that have one, if its problem has none."""
     data = root.plain()
     problem, budget = data.get("problem"), Budget()
+    try:
+        Budget().spend(_symbols(problem))
+    except FormulaError as error:
+        return None, [(["problem"], str(error))]
     scope, in_parameters = scope_of(problem if isinstance(problem, dict) else {}, budget)
     mistakes, config = [*in_parameters, *_empty_keys(root)], None
     try:
@@ -46,6 +51,15 @@ def validate(root: Node) -> tuple[Config | None, list[Mistake]]:
             if "problem" in rest and not budget.spent:
                 config = Config.model_validate(rest, context=replace(scope, budget=None))
     return None if in_parameters or budget.spent else config, mistakes
+
+
+def _symbols(data: Any) -> int:
+    """The numbers, names and operators that are typed. Counting is far faster than parsing."""
+    if isinstance(data, dict | list):
+        return sum(map(_symbols, data.values() if isinstance(data, dict) else data))
+    # A formula that is too long has a refusal of its own, which names its line.
+    short = isinstance(data, str) and len(data) <= limits.FORMULA_CHARACTERS
+    return len(re.findall(r"[\w.]+|[-+*/^<>]", data)) if short else 0
 
 
 def _explain_all(details: list[Any], scope: Scope) -> list[Mistake]:

@@ -12,6 +12,7 @@ from fdrun.formulas.parser import CONSTANTS
 from fdrun.formulas.polygon import Polygon
 
 _SERIES = frozenset({"sum"})
+_MOST_FAULTS = 100
 
 
 def _step(x: Expr, low: float, middle: float) -> Expr:
@@ -57,14 +58,16 @@ class Budget:
 
     def __init__(self) -> None:
         self.operations = 0.0
+        self.faults = 0
+        """The formulas that were refused."""
 
     @property
     def spent(self) -> bool:
-        return self.operations > limits.FORMULA_OPERATIONS
+        return self.operations > limits.FORMULA_OPERATIONS or self.faults > _MOST_FAULTS
 
     def spend(self, operations: float) -> None:
         self.operations += operations
-        if self.spent:
+        if self.operations > limits.FORMULA_OPERATIONS:
             raise FormulaError(
                 f"with each sum written out, the formulas have over {limits.FORMULA_OPERATIONS:,} "
                 "operations, which is the limit. Take fewer terms."
@@ -75,6 +78,8 @@ def bind(
     tree: Expr, parameters: Mapping[str, float], dimension: int, budget: Budget | None = None
 ) -> Expr:
     """The expression that a parsed formula stands for, with these values of its parameters."""
+    if tree.op == "number":
+        return tree
     x, y, _ = axes = [variable(name) for name in COORDINATES]
     names = {
         **{name: number(value) for name, value in CONSTANTS.items()},

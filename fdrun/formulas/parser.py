@@ -28,6 +28,7 @@ from fdrun.formulas.tokens import Token, near, tokenize
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq"}
+_PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]{1,20}),([0-9]+)")
 _MISSING = {
     "y": "It needs a box with two or three pairs.",
@@ -41,6 +42,8 @@ _MISSING = {
 
 def parse(text: str, names: Collection[str], *, region: bool = False) -> Expr:
     """Read a formula, or a region, that may use the given variables and parameters."""
+    if not region and _PLAIN_NUMBER.fullmatch(text):  # A sweep may hold thousands.
+        return number(float(text))
     parser = _Parser(text, names)
     tree = parser.either()
     parser.expect("end")
@@ -76,7 +79,7 @@ class _Parser:
         return self.tokens[self.position]
 
     def accept(self, *kinds: str) -> Token | None:
-        token = self.next
+        token = self.tokens[self.position]
         if token.kind not in kinds:
             return None
         self.position += token.kind != "end"

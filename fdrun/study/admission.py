@@ -27,21 +27,28 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         suffix = with_values(variant.swept)
         return (experiment.describe(path, text + suffix) for path, text in mistakes)
 
-    variants: list[Variant] = []
     warnings: dict[object, str] = {}
     with np.errstate(all="ignore"):
         # The limits first, for the whole sweep: they need no grid.
-        for index in range(len(experiment.sweep)):
-            variants.append(variant := experiment.variant(index))
+        for index in _extremes_first(experiment.sweep):
+            variant = experiment.variant(index)
             too_large = _memory(experiment, index) if local else ()
             steps = _time_steps(variant.case.problem, experiment.ladder)
             refuse(told(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
-        for variant in variants:
+        for variant in map(experiment.variant, range(len(experiment.sweep))):
             posed = _caught(check_problem(variant, experiment.ladder))
             refuse(told(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
             for path, text in disagreements(variant.case, experiment.ladder[0]):
                 warnings.setdefault(tuple(path), next(told(variant, [(path, text)])))
     return list(warnings.values())
+
+
+def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
+    """A limit is passed at a corner of the sweep as a rule, and a long sweep is slow to build."""
+    ends = {key: (min(p[key] for p in sweep), max(p[key] for p in sweep)) for key in sweep[0]}
+    return sorted(
+        range(len(sweep)), key=lambda k: sum(sweep[k][key] not in ends[key] for key in ends)
+    )
 
 
 def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:

@@ -139,7 +139,8 @@ def in_processes(
                 waiting.remove(task)
                 started(task)
                 continue
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+            started(next(iter(busy.values()))[0])  # Show the run that has been going longest.
+            for future in wait(busy, timeout=1, return_when=FIRST_COMPLETED).done:
                 task, pool = busy.pop(future)
                 error = future.exception()
                 if not isinstance(error, BrokenExecutor):

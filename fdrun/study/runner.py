@@ -25,6 +25,7 @@ class Listener:
 
     warn: Callable[[str], None] = lambda message: None
     progress: Callable[[int, int, str], None] = lambda done, total, current: None
+    note: Callable[[str], None] = lambda message: None
 
 
 def run_study(
@@ -45,7 +46,10 @@ def run_study(
             warnings.append(message)
             listener.warn(message)
 
-    for message in admit(experiment, local=scheduler is None):
+    doubts = admit(experiment, local=scheduler is None)
+    for message in experiment.notes:  # Only now, so that a refusal stands alone.
+        listener.note(message)
+    for message in doubts:
         warn(message)
     tasks = [
         Task(variant, method, n)

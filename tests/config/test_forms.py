@@ -48,9 +48,10 @@ def read(folder):
         CLEAN.replace("  ", "\xa0\xa0"),
         f"---\n{CLEAN}...\n",
         CLEAN + "\x1a",
+        f"```yaml\n{CLEAN}```\n",
         json.dumps(yaml.safe_load(CLEAN), indent="\t"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_encodings_and_line_ends_do_not_matter(read, content):
     assert read(content) == read(CLEAN)
@@ -150,6 +151,12 @@ def test_a_chosen_method_keeps_the_configs_options_and_expectations(read):
     config = read(CLEAN + "expect: [{method: mcq, order: 2}, {order: 1}]", methods="MIIS,mcl")
     assert config["methods"] == [{"name": "miis", "flux": "exact"}, "mcl"]
     assert config["expect"] == [{"order": 1}]
+
+
+def test_asking_for_one_grid_sets_the_expected_orders_aside():
+    experiment = load("star", ladder="64")
+    assert [(e.order, e.error) for e in experiment.config.expect] == [(None, 1e-8), (None, 1e-10)]
+    assert "one grid gives no order" in experiment.notes[0]
 
 
 def test_a_sweep_is_every_combination_and_moves_dependent_parameters():

@@ -1,0 +1,71 @@
+"""Local processes give the serial numbers, and one bad run spares the others."""
+
+import json
+import os
+import signal
+
+import psutil
+import pytest
+from commands import numbers, start, started, unreliable_study, until
+
+from fdrun.config.loading import load
+from fdrun.study import memory
+from fdrun.study.runner import Listener, run_study
+
+
+def test_jobs_give_the_serial_numbers_largest_first():
+    experiment = load("star", ["sweep.a=[0.1, 0.15]"], methods="mcq,lsq4", ladder="24,32")
+    order = []
+    listener = Listener(progress=lambda done, total, current: order.append(current))
+    serial, parallel = run_study(experiment), run_study(experiment, jobs=2, listener=listener)
+    assert numbers(parallel.to_json()["runs"]) == numbers(serial.to_json()["runs"])
+    firsts = list(dict.fromkeys(filter(None, order)))
+    assert (firsts[0], firsts[-1]) == ("lsq4, n = 32", "mcq, n = 24")
+
+
+def test_a_failed_run_spares_the_others_and_is_tried_again_next_time(cli, folder):
+    study = unreliable_study(folder)
+    (folder / "fail-20").touch()
+    result = cli(*study)
+    assert result.exit_code == 1
+    assert [run["status"] for run in json.loads(result.stdout)["runs"]] == ["ok", "failed", "ok"]
+    assert "n = 20 failed: ZeroDivisionError in unreliable.py, line" in result.stderr
+    (folder / "fail-20").unlink()
+    assert [run["reused"] for run in json.loads(cli(*study).stdout)["runs"]] == [True, False, True]
+
+
+def test_a_dead_worker_spares_the_others(cli, folder):
+    study = unreliable_study(folder)
+    (folder / "die-40").touch()
+    result = cli(*study, "--jobs=2")
+    assert result.exit_code == 1
+    assert [run["status"] for run in json.loads(result.stdout)["runs"]] == ["ok", "ok", "failed"]
+    assert "its worker died, twice" in result.stderr
+    assert all(int(threads) <= max(os.cpu_count() // 2, 1) for _, _, threads in started(folder))
+
+
+def test_runs_that_do_not_fit_in_memory_together_take_turns(cli, folder, monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda: 1.0)
+    assert cli(*unreliable_study(folder), "--jobs=2").exit_code == 0
+    assert len({process for _, process, _ in started(folder)}) == 1
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize(("sign", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+def test_workers_end_with_their_command(folder, sign, status):
+    study = [*unreliable_study(folder), "--jobs=2", "--ladder=40"]
+    (folder / "wait-40").touch()
+    with start(*study, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+        try:
+            worker = psutil.Process(int(until(lambda: started(folder))[0][1]))
+            process.send_signal(sign)
+            assert process.wait(timeout=60) == status
+            assert until(lambda: has_ended(worker))
+        finally:
+            (folder / "wait-40").unlink()
