@@ -34,7 +34,7 @@ def _faster(
 
 
 def _pyamg(problem: Any, n: int) -> Callable[[], float]:
-    """Set-up and solve on fdrun's matrix, at the loosest tolerance that keeps the error within 1%."""
+    """Set-up and solve on fdrun's matrix, at the loosest tolerance that keeps the error to 1%."""
     system = fdrun.assemble(fdrun.load(config(problem, "mcq", n)), n)
     # With a unit diagonal the residual is not swamped by the rows next to the wall.
     scale = sparse.diags_array(1 / system.matrix.diagonal())

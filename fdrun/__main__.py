@@ -1,4 +1,4 @@
-from fdrun.cli import main
+from fdrun.cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -47,7 +47,7 @@ def convergence(problem, method, ladder, solver="auto"):
 
 
 def region(text, dimension=2):
-    names = ("x", "y", "z")[:dimension] + ("r", "theta")
+    names = (*"xyz"[:dimension], "r", "theta")
     return Region(bind(parse(text, names, region=True), {}, dimension))
 
 

@@ -1,6 +1,8 @@
 """Options, exit codes and messages. Other stages are imported only when a command needs them."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -61,3 +63,12 @@ def main() -> None:
 
 for _command in (*studies.COMMANDS, *information.COMMANDS):
     main.add_command(_command)
+
+
+def start() -> None:
+    """The `fdrun` program: `main` in a process of its own."""
+    # Importing the libraries makes many objects that never die. Looking through them for garbage,
+    # again and again and once more at exit, takes a fifth of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    main(prog_name="fdrun")

@@ -46,3 +46,13 @@ class Blocks:
         for part in batches(index.shape[1], 200_000 // points**self.grid.dimension):
             low, high = self.corners(index[:, part], index[:, part])
             yield cut_rule(regions, low, high, points, self.grid.roundoff)
+
+
+def dilated(masks: Bools) -> Bools:
+    """Each of a stack of masks, grown by one item along every axis."""
+    masks = masks.copy()
+    for axis in range(1, masks.ndim):
+        view = np.moveaxis(masks, axis, 0)
+        view[1:] |= view[:-1]
+        view[:-1] |= view[1:]
+    return masks

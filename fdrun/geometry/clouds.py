@@ -13,8 +13,8 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.cut import Cut
-from fdrun.geometry.roots import find_gaps
 
+_SIGHT = 6
 _TILT = 1e-7 * np.array([[1], [0.37], [0.13]])
 """Breaks ties in distance, which round-off would otherwise decide differently in other units."""
 
@@ -30,7 +30,7 @@ class Clouds:
 
 @functools.cache
 def _ball(dimension: int, radius: int) -> tuple[Ints, list[tuple[Ints, Ints, Ints]]]:
-    """Offsets within a radius, and for each shell and axis: (members, parents, bit to get there)."""
+    """Offsets within a radius; and by shell and axis (members, parents, bit to get there)."""
     cube = itertools.product(range(-radius, radius + 1), repeat=dimension)
     inside = [o for o in cube if math.hypot(*o) <= radius + 0.3]
     place = {offset: k for k, offset in enumerate(inside)}
@@ -48,16 +48,24 @@ def _ball(dimension: int, radius: int) -> tuple[Ints, list[tuple[Ints, Ints, Int
 def radius_for(dimension: int, count: int) -> int:
     """A radius within which a half space holds this many nodes, with room for curvature."""
     half_ball = (1.0, math.pi / 2, 2 * math.pi / 3)[dimension - 1]
-    return math.ceil((count / half_ball) ** (1 / dimension) + 0.5)
+    return math.ceil(math.pow(count / half_ball, 1 / dimension) + 0.5)
 
 
 def gather(
-    cut: Cut, anchors: Ints, centres: Floats, count: int, radius: int, stretch: Floats | None = None
+    cut: Cut,
+    anchors: Ints,
+    centres: Floats,
+    count: int,
+    radius: int,
+    *,
+    stretch: Floats | None = None,
+    by_sight: bool = False,
 ) -> Clouds:
     """The `count` nodes nearest each centre, among those within `radius` steps of its anchor.
 
     `stretch` is a vector s shorter than 1 for each cloud. The squared distance is then
-    |x|² - (s·x)², which draws the cloud out along s.
+    |x|² - (s·x)², which draws the cloud out along s. With `by_sight`, a cloud that is short of
+    nodes also takes those in a straight line of sight, as the tip of a wedge must.
     """
     grid = cut.grid
     offsets, moves = _ball(grid.dimension, radius)
@@ -65,8 +73,16 @@ def gather(
     blocked = cut.blocked.take(jumps[:, None] + anchors, mode="clip")
     reached = np.zeros(blocked.shape, dtype=bool)
     reached[len(jumps) // 2] = True
-    for members, parents, bits in moves:
-        reached[members] |= reached[parents] & (blocked[parents] & bits == 0)
+
+    def climb() -> None:
+        for members, parents, bits in moves:
+            reached[members] |= reached[parents] & (blocked[parents] & bits == 0)
+
+    climb()
+    if by_sight and len(short := np.flatnonzero(reached.sum(axis=0) < count)):
+        close = (np.sum(offsets**2, axis=0) <= _SIGHT**2)[:, None]
+        reached[:, short] |= cut.pairs_in_sight(anchors[short], offsets, close & ~reached[:, short])
+        climb()
 
     shift = grid.index(anchors) - grid.steps(centres)
     distance = np.sum(offsets**2, axis=0) + (2 * shift + _TILT[: grid.dimension]).T @ offsets
@@ -85,7 +101,7 @@ def nearest_unknowns(
 ) -> Ints:
     """For each point, a nearest unknown of a side; -1 if none is within the radius.
 
-    With `visible`, a node that can be reached in a straight line within the domain is preferred.
+    With `visible`, a node that can be reached in a straight line is preferred.
     """
     result, todo = np.full(len(side), -1), np.arange(len(side))
     for reach in sorted({0, 1, min(radius, 3), radius}):
@@ -118,10 +134,8 @@ def _nearest(
         left = np.isfinite(distance[todo, best])
         todo, best = todo[left], best[left]
         hidden = np.zeros(len(todo), dtype=bool)
-        if visible and cut.domain is not None:
-            start = grid.points(nodes[todo, best])
-            step = 0.999 * (points[:, todo] - start)
-            hidden = ~np.isnan(find_gaps(cut.domain, start, step, grid.roundoff))
+        if visible:
+            hidden = ~cut.in_sight(nodes[todo, best], points[:, todo])
         taken = ~hidden | (attempt == 0)
         result[todo[taken]], in_sight[todo] = nodes[todo[taken], best[taken]], ~hidden
         todo = todo[hidden]

@@ -74,6 +74,30 @@ class Cut:
         return Region.of_box(self.grid.box) & self.domain
 
     @cached_property
+    def parts(self) -> dict[int, Region]:
+        """The region of each side."""
+        if self.interface is None:
+            return {INNER: self.region}
+        return {INNER: self.region & self.interface, OUTER: self.region & ~self.interface}
+
+    def in_sight(self, nodes: Ints, points: Floats) -> Bools:
+        """Whether the straight way from each unknown to its point stays on the unknown's side."""
+        start, seen = self.grid.points(nodes), np.ones(len(nodes), dtype=bool)
+        for side, region in self.parts.items():
+            own = self.side.ravel()[nodes] == side
+            step = 0.999 * (points - start)[:, own]
+            seen[own] = np.isnan(find_gaps(region, start[:, own], step, self.grid.roundoff, 4))
+        return seen
+
+    def pairs_in_sight(self, nodes: Ints, offsets: Ints, wanted: Bools | bool = True) -> Bools:
+        """Of shape (offsets, nodes): whether an unknown of the same side is in sight there."""
+        index = self.grid.index(nodes)[:, None, :] + offsets[:, :, None]
+        others = np.ravel_multi_index(tuple(index), self.grid.shape, mode="clip")
+        seen = (self.side.ravel()[others] == self.side.ravel()[nodes]) & wanted
+        seen[seen] = self.in_sight(nodes[np.nonzero(seen)[1]], self.grid.points(others[seen]))
+        return np.asarray(seen)
+
+    @cached_property
     def crossings(self) -> Crossings:
         """The crossings along the axes."""
         axes = np.eye(self.grid.dimension, dtype=np.intp)
@@ -179,20 +203,32 @@ class Cut:
     @cached_property
     def pieces(self) -> Ints:
         """For each unknown, the number of its connected piece, counted from 1."""
-        c, last = self.crossings, self.grid.dimension - 1
+        c, grid, unknown = self.crossings, self.grid, self.unknown.ravel()
         # Each unbroken run of unknowns along the last axis is one vertex of a small graph.
-        starts = c.node[(c.axis == last) & (c.direction < 0)]
-        origin = np.union1d(c.node, c.node + 1)
-        axes = np.eye(last + 1, dtype=np.intp)
-        node, step = _fan(origin[self.unknown.ravel()[origin]], np.hstack([-axes, axes]))
-        target, met = node + self.grid.strides @ step, c.find(node, step)
-        joined = ((met < 0) | c.on_interface[met]) & self.unknown.ravel()[target]
-        runs = [np.searchsorted(starts, ends[joined], side="right") - 1 for ends in (node, target)]
-        graph = sparse.coo_array((np.ones(joined.sum()), runs), shape=(len(starts),) * 2)
-        labels = load("scipy.sparse.csgraph").connected_components(graph, directed=False)[1]
-        lengths = np.diff([0, *starts, self.grid.size])
-        spread = np.repeat(np.append(0, labels + 1).astype(np.int32), lengths)
-        return np.asarray(spread.reshape(self.grid.shape) * self.unknown)
+        starts = c.node[(c.axis == grid.dimension - 1) & (c.direction < 0)]
+        lengths = np.diff([0, *starts, grid.size])
+
+        def label(links: Ints) -> Ints:
+            runs = np.searchsorted(starts, links, side="right") - 1
+            graph = sparse.coo_array((np.ones(links.shape[1]), runs), shape=(len(starts),) * 2)
+            labels = load("scipy.sparse.csgraph").connected_components(graph, directed=False)[1]
+            return np.asarray(
+                np.repeat(np.append(0, labels + 1).astype(np.int32), lengths) * unknown
+            )
+
+        origin, axes = np.union1d(c.node, c.node + 1), np.eye(grid.dimension, dtype=np.intp)
+        node, step = _fan(origin[unknown[origin]], np.hstack([-axes, axes]))
+        target, met = node + grid.strides @ step, c.find(node, step)
+        links = np.array([node, target])[:, ((met < 0) | c.on_interface[met]) & unknown[target]]
+        pieces = label(links)
+        if pieces.max() > 1:
+            # A node in a sharp tip can belong to the rest without a grid line that joins them.
+            stray = np.flatnonzero((np.bincount(pieces) < 4**grid.dimension)[pieces] & unknown)
+            offsets = np.indices((9,) * grid.dimension).reshape(grid.dimension, -1) - 4
+            offset, which = np.nonzero(self.pairs_in_sight(stray, offsets))
+            more = stray[which], stray[which] + grid.strides @ offsets[:, offset]
+            pieces = label(np.hstack([links, more]))
+        return pieces.reshape(grid.shape)
 
 
 def _fan(nodes: Ints, steps: Ints) -> tuple[Ints, Ints]:

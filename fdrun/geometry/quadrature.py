@@ -96,7 +96,11 @@ def cut_rule(
         line, where, leaf = _breaks(leaves, tasks, order, base, depth)
         rule = _gauss(tasks, order[depth], base, line, where, points, roundoff)
     rule = rule[last[box[rule.owner]] == rule.owner]
-    rule = rule[regions[0].level.raw(rule.points) < 0]
+    # Each Gauss rule of the last axis lies on one side of every edge, so its middle tells which.
+    middles = rule.points.reshape(dimension, -1, points).mean(axis=2)
+    inside = ~tasks.active.any(axis=0)[rule.owner[::points]]
+    inside[~inside] = regions[0].level.raw(middles[:, ~inside]) < 0
+    rule = rule[np.repeat(inside, points)]
 
     own = leaf == lead[base.owner[line]]
     line, where, leaf = line[own], where[own], leaf[own]
@@ -166,8 +170,9 @@ def _hard(leaves: Sequence[Formula], boxes: _Boxes) -> Bools:
         centre = normals[:, 0]
         bend = np.sum(normals * centre[:, None], axis=0).min(axis=0)
         flat = bend > 1 - 1e-14
-        faceted = any(part.op == "distance" for part in walk(leaves[k].expr))
-        hard[box] |= ~flat if faceted else bend < _STRAIGHT[d - 1]
+        hard[box] |= bend < _STRAIGHT[d - 1]
+        for polygon in (part.value for part in walk(leaves[k].expr) if part.op == "distance"):
+            hard[box] |= ~flat | (polygon.edges_meeting(boxes.low[:, box], boxes.high[:, box]) > 1)
         if d == 3:
             hard[box] |= ~flat & _capped(leaves[k], boxes[box], normals)
         first[:, box] = np.where(edges[box] == 0, centre, first[:, box])
@@ -202,7 +207,7 @@ def _breaks(
     d = len(order)
     faces = np.array(list(itertools.product((0, 1), repeat=d - depth - 1)), dtype=bool)
     found: list[tuple[Ints, Floats, Ints]] = [(np.zeros(0, int), np.zeros(0), np.zeros(0, int))]
-    for k in np.flatnonzero(tasks.active.any(axis=1)):
+    for k in np.flatnonzero(tasks.active.any(axis=1)).tolist():
         chosen = np.flatnonzero(tasks.active[k, base.owner])
         line = np.repeat(chosen, len(faces))
         task, columns = base.owner[line], np.arange(len(line))

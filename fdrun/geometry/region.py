@@ -49,6 +49,9 @@ class Region:
     def __and__(self, other: "Region | None") -> "Region":
         return Region(Expr("and", self.condition, other.condition)) if other else self
 
+    def __invert__(self) -> "Region":
+        return Region(Expr("not", self.condition))
+
     @property
     def leaves(self) -> Sequence[Formula]:
         """One function for each comparison. The edge lies in the union of their zero sets."""

@@ -8,7 +8,6 @@ from fdrun.arrays import EPSILON, Floats
 from fdrun.geometry.region import OUTSIDE, Region
 
 _SPLIT = 8
-_ROUNDS = 7
 _MOST_PIECES = 32
 
 
@@ -51,15 +50,17 @@ def find_roots(
     return result
 
 
-def find_gaps(region: Region, start: Floats, step: Floats, roundoff: Floats) -> Floats:
+def find_gaps(
+    region: Region, start: Floats, step: Floats, roundoff: Floats, rounds: int = 7
+) -> Floats:
     """For segments with both ends in a region, a t in (0, 1) that is outside it; NaN if none.
 
-    Bounds on the level rule out most segments at once. The rest are halved and halved again
-    where doubt remains, down to a millionth of their length.
+    Bounds on the level rule out most segments at once. The rest are cut in eight, round after
+    round, where doubt remains: by default down to a millionth of their length.
     """
     found = np.full(start.shape[1], np.inf)
     segment, left, width = np.arange(len(found)), np.zeros(len(found)), 1.0
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         a = start[:, segment] + left * step[:, segment]
         b = a + width * step[:, segment]
         doubt = region.level.bounds(np.minimum(a, b), np.maximum(a, b))[1] > 0

@@ -8,8 +8,7 @@ A₁ = a₁ δx²/hx², A₂ = a₂ δy²/hy², and f is taken at the half step.
     V = (1 + k A₂/2) gⁿ/2 + (1 - k A₂/2) gⁿ⁺¹/2,
 
 which keeps order 2 when the boundary data change in time. Each direction's tridiagonal matrix is
-factored once, and all of its lines are solved in one call. If the end time is not a multiple of
-k, one shorter step closes the gap.
+factored once, and all of its lines are solved in one call.
 """
 
 import itertools
@@ -45,7 +44,7 @@ class PeacemanRachford(Method):
     def solve(self, problem: Problem, grid: Grid, solver: Solver) -> Solution:
         assert isinstance(problem, Heat)
         cut, steps = problem.cut(grid), problem.steps(grid)
-        k = min(problem.longest_step(grid), problem.end_time)
+        k = problem.end_time / steps
         c, boundary = cut.crossings, problem.boundary_of(cut)
         sides = [(c.axis == axis) & (c.direction == way) for axis in (0, 1) for way in (-1, 1)]
 
@@ -60,9 +59,7 @@ class PeacemanRachford(Method):
         moving = any(condition.value.uses("t") for condition in problem.conditions)
         u, old, f = initial_field(problem, cut)[1:-1, 1:-1], walls(0.0), source(k / 2)
         snapshots, peak, step = Snapshots(problem), largest(u), _Step(problem, grid, k)
-        for start, end in itertools.pairwise([*(k * np.arange(steps)), problem.end_time]):
-            if end - start < k * (1 - 1e-9):  # The last step may be shorter.
-                step = _Step(problem, grid, end - start)
+        for start, end in itertools.pairwise(np.linspace(0, problem.end_time, steps + 1)):
             new = walls(end) if moving else old
             f = source((start + end) / 2) if problem.source.uses("t") else f
             after = step(u, f, old, new)

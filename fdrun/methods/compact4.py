@@ -11,29 +11,33 @@ For `kind: derivative`, see `compact_derivative`.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, Ints, show_point
+from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.methods.base import Method, Reach, gaps, register_method
 from fdrun.methods.compact_derivative import differentiate
 from fdrun.methods.solution import Solution
+from fdrun.operators.edge_fits import FULL, WIDENED, Sites, fit_sites, weight_matrices
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.ghosts import Ghosts, close
-from fdrun.operators.operator import LinearSystem
+from fdrun.operators.operator import LinearSystem, combine
 from fdrun.operators.stencil import Stencil
 from fdrun.problems.kinds import Derivative, Elliptic, Problem
 from fdrun.solvers.base import Solver
 
 _POINTS = 5
+_SOUND = (FULL, WIDENED, "degree 3")
 _STEPS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]).T
 
 
 @register_method
 class Compact(Method):
-    """The compact fourth-order scheme, with corrections at jumps and boundaries."""
+    """The compact scheme with jump corrections: Poisson in 2D, derivatives in 1D."""
 
     name = "compact4"
     order = 4
@@ -52,13 +56,35 @@ class Compact(Method):
         stencil, squares = Stencil.of(problem, cut, 2), cut.grid.spacing**2
         stencil = replace(stencil, cross=float(stencil.diffusion[0] * np.sum(1 / squares) / 12))
         crossings = cut.crossings_along(_STEPS)
-        line = cut.line(_POINTS, crossings)
-        ghosts = Ghosts.along(cut, line, fornberg(line.positions, 1.0, count=line.count))
+        ghosts, poor = _ghosts(cut, crossings)
         operator = close(stencil, cut, ghosts, gaps(problem, cut), crossings)
         data = problem.boundary_of(cut, crossings).values()
-        return LinearSystem(
-            operator, problem.source.on(cut), data, load=lambda f: _averaged(cut, f)
+        system = LinearSystem(operator, problem.source.on(cut), data, load=partial(_averaged, cut))
+        if not len(poor):
+            return system
+        warning = (
+            f"near {show_point(crossings.point[:, poor[0]])} the shape is too thin for a cubic on "
+            "this grid, so the order is lower. Use a finer grid."
         )
+        return replace(system, fallbacks=(("degree 2", len(poor)),), warnings=(warning,))
+
+
+def _ghosts(cut: Cut, c: Crossings) -> tuple[Ghosts, Ints]:
+    """The ghosts, and the crossings at which they come from a mere parabola."""
+    line = cut.line(_POINTS, c)
+    weights = fornberg(line.positions, 1.0, count=line.count)[0]
+    short = np.flatnonzero((line.count < _POINTS) & (c.theta < 1))
+    # Across a corner or a tip, a line has too few nodes. A fit in the plane takes its place.
+    fits = fit_sites(cut, Sites.at(c[short], layers=1), _POINTS - 1) if len(short) else []
+    fits = [replace(part, sites=short[part.sites]) for part in fits if part.step in _SOUND]
+    if not fits:
+        return Ghosts.along(cut, line, weights), short[line.count[short] < 4]
+    fitted = weight_matrices(fits, len(c), cut.grid.size + len(c))[0]
+    replaced = np.concatenate([part.sites for part in fits])
+    weights[replaced] = 0
+    weights[replaced, 0] = 1 - fitted.sum(axis=1)[replaced]
+    ghosts = Ghosts(combine((None, Ghosts.along(cut, line, weights).matrix), (None, fitted)))
+    return ghosts, np.setdiff1d(short[line.count[short] < 4], replaced)
 
 
 def _averaged(cut: Cut, source: Floats) -> Floats:

@@ -10,6 +10,7 @@ function, the product over the axes of
 """
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -25,7 +26,7 @@ from fdrun.operators.ghosts import Ghosts
 from fdrun.operators.operator import LinearSystem, sparse_rows
 from fdrun.problems.kinds import Elliptic, Problem
 
-KERNELS = {
+KERNELS: dict[str, Callable[[Floats], Floats]] = {
     "hat": lambda s: np.maximum(1 - np.abs(s), 0),
     "cosine": lambda s: np.where(np.abs(s) < 2, (1 + np.cos(np.pi * s / 2)) / 4, 0),
 }

@@ -42,7 +42,7 @@ class Frame:
         return cls(points, normal, tangent, np.where(np.isfinite(curvature), curvature, 0), level)
 
     def taylor(self, points: Floats) -> Floats:
-        """The weights on a jet that give the value at points of shape (dimension, frames, count)."""
+        """The weights on a jet that give the value at points (dimension, frames, count)."""
         offset = points - self.points[:, :, None]
         xi, eta = (np.sum(offset * v[:, :, None], axis=0) for v in (self.normal, self.tangent))
         return np.stack([1 + 0 * xi, xi, eta, xi**2 / 2, eta**2 / 2, xi * eta, 0 * xi], axis=-1)

@@ -24,7 +24,7 @@ from fdrun.errors import SolveError
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import INNER, OUTER, Cut
 from fdrun.methods.base import Method, Reach, ghost_system, register_method
-from fdrun.methods.lsq_fits import Fits, Sites, fit_sites
+from fdrun.operators.edge_fits import FULL, WIDENED, Fits, Sites, fit_sites, weight_matrices
 from fdrun.operators.ghosts import Ghosts
 from fdrun.operators.operator import LinearSystem, Sparse, combine, sparse_rows
 from fdrun.problems.kinds import Elliptic, Heat
@@ -41,7 +41,7 @@ class LeastSquares(Method):
         fits = fit_sites(cut, sites, self.order + 1)
 
         width = cut.grid.size + len(c) * (1 if problem.interface is None else 2)
-        *values, slope = _matrices(fits, len(sites.anchor), width)
+        *values, slope = weight_matrices(fits, len(sites.anchor), width)
         trace = _trace(problem, cut, slope / cut.grid.h, a, b, far)
         on_nodes = sparse.vstack([layer[: len(c)] for layer in values], format="csr")
         rest = 1 - on_nodes.sum(axis=1)
@@ -49,7 +49,7 @@ class LeastSquares(Method):
         ghosts = Ghosts(combine((None, on_nodes), (on_trace, trace)))
         data = None if isinstance(problem, Heat) else _data(problem, cut)
         system = ghost_system(problem, cut, ghosts, self.order, data)
-        return _with_fallbacks(system, fits, sites, self.order + 1)
+        return _with_fallbacks(system, fits, sites)
 
 
 def _sites(cut: Cut, layers: int, needs_slope: Ints) -> tuple[Sites, Ints]:
@@ -62,39 +62,16 @@ def _sites(cut: Cut, layers: int, needs_slope: Ints) -> tuple[Sites, Ints]:
     lone = np.flatnonzero(c.on_interface & ~paired)
     far[lone] = len(c) + np.arange(len(lone))
     other = INNER + OUTER - cut.side.ravel()[c.node[lone]]
-    anchors = nearest_unknowns(cut, c.point[:, lone], other, radius=4) if len(lone) else lone
+    anchors = nearest_unknowns(cut, c.point[:, lone], other, radius=8) if len(lone) else lone
     if np.any(anchors < 0):
         raise SolveError(
             f"near {show_point(c.point[:, lone[anchors.argmin()]])} the layer between the "
             "interface and the boundary holds no node. Use a finer grid."
         )
-    ghosts = c.step[:, :, None] * (np.arange(1, layers + 1) - c.theta[:, None])
-    # A fit ignores a node that all but touches a Dirichlet wall, since P is pinned there anyway.
-    # P - U at that node is as small as the fit's error, so a multiple of it ties the node to g.
-    pull = ~needs_slope * (1 - c.theta) / (2 * c.theta + 0.02)
-    sites = Sites(
-        np.concatenate([c.node, anchors]),
-        np.hstack([c.point, c.point[:, lone]]),
-        np.hstack([c.normal, -c.normal[:, lone]]),
-        np.hstack([ghosts, 0 * ghosts[:, lone]]),
-        np.concatenate([needs_slope, needs_slope[lone]]),
-        np.concatenate([pull, np.zeros(len(lone))]),
-    )
+    sites = Sites.at(c, layers, needs_slope)[np.append(np.arange(len(c)), lone)]
+    sites.anchor[len(c) :] = anchors
+    sites.normal[:, len(c) :] *= -1
     return sites, far
-
-
-def _matrices(fits: list[Fits], count: int, width: int) -> list[Sparse]:
-    """For each ghost layer, and last for the slope, the weights with one row for each site."""
-    lengths = np.zeros(count, dtype=np.intp)
-    for part in fits:
-        lengths[part.sites] = part.nodes.shape[1]
-    starts = np.append(0, np.cumsum(lengths))
-    nodes = np.empty(starts[-1], dtype=np.intp)
-    weights = np.empty((fits[0].weights.shape[2], starts[-1]))
-    for part in fits:
-        places = starts[part.sites, None] + np.arange(part.nodes.shape[1])
-        nodes[places], weights[:, places] = part.nodes, part.weights.transpose(2, 0, 1)
-    return [sparse.csr_array((layer, nodes, starts), shape=(count, width)) for layer in weights]
 
 
 def _trace(problem: Elliptic, cut: Cut, slope: Sparse, a: Floats, b: Floats, far: Ints) -> Sparse:
@@ -129,7 +106,7 @@ def _data(problem: Elliptic, cut: Cut) -> Floats:
     c, data = cut.crossings, np.zeros((2, len(cut.crossings)))
     data[0, ~c.on_interface] = problem.boundary_of(cut).values()
     if problem.interface is None:
-        return data[0]
+        return np.asarray(data[0])
     inner = c[c.on_interface]
     outwards = np.where(cut.side.ravel()[inner.node] == INNER, 1, -1) * inner.normal
     jumps = (problem.jump_value, problem.jump_flux)
@@ -137,20 +114,17 @@ def _data(problem: Elliptic, cut: Cut) -> Floats:
     return data.ravel()
 
 
-def _with_fallbacks(
-    system: LinearSystem, fits: list[Fits], sites: Sites, full: int
-) -> LinearSystem:
+def _with_fallbacks(system: LinearSystem, fits: list[Fits], sites: Sites) -> LinearSystem:
     counts: Counter[str] = Counter()
     for part in fits:
-        if part.widened or part.degree < full:
-            counts["widened" if part.widened else f"degree {part.degree}"] += len(part.sites)
-    lowered = sum(len(part.sites) for part in fits if part.degree < full)
+        counts[part.step] += len(part.sites)
+    poor = counts.total() - counts.pop(FULL, 0) - counts[WIDENED]
     warning = (
-        f"{lowered} of {len(sites.anchor)} boundary fits fell back from degree {full} to as low "
-        f"as {fits[-1].degree}, for example near {show_point(sites.point[:, fits[-1].sites[0]])}. "
-        "The shape is too thin there for this grid, so the order is lower. Use a finer grid."
+        f"{poor} of {len(sites.anchor)} boundary fits fell back, at worst to {fits[-1].step} near "
+        f"{show_point(sites.point[:, fits[-1].sites[0]])}. The shape is too thin or sharp there "
+        "for this grid: the order is lower, and the error may be large. Use a finer grid."
     )
-    return replace(system, fallbacks=tuple(counts.items()), warnings=(warning,) if lowered else ())
+    return replace(system, fallbacks=tuple(counts.items()), warnings=(warning,) if poor else ())
 
 
 @register_method

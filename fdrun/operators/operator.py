@@ -34,7 +34,8 @@ def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
     SciPy's cost grows with the number of columns, which here is the number of nodes. So the
     product is taken on the few columns that are in use.
     """
-    count = [part.shape[0] for part in (products[0][0], products[0][1]) if part is not None][0]
+    first_left, first_right = products[0]
+    count = (first_right if first_left is None else first_left).shape[0]
     lefts = [sparse.eye_array(count, format="csr") if a is None else a for a, _ in products]
     right = sparse.vstack([b for _, b in products], format="csr")
     used, number = np.zeros(right.shape[1], dtype=bool), np.empty(right.shape[1], dtype=np.int32)

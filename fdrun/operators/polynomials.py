@@ -55,7 +55,7 @@ class Basis:
         return cls(degree, centre, np.linalg.inv(np.linalg.cholesky(covariance)) / 2)
 
     def at(self, offsets: Floats, factor: Floats | float = 1.0) -> Floats:
-        """factor times each monomial at (dimension, clouds, points): (monomials, clouds, points)."""
+        """factor times each monomial: from (dimension, clouds, n) to (monomials, clouds, n)."""
         local = (self.whitening @ (offsets.transpose(1, 0, 2) - self.centre)).transpose(1, 0, 2)
         return self._monomials(np.ascontiguousarray(local), factor)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fdrun import threads
 from fdrun.arrays import Bools, Floats, Ints, batches
-from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.clouds import Clouds, gather, nearest_unknowns, radius_for
 from fdrun.geometry.cut import INNER, OUTER, Cut
 from fdrun.operators.fornberg import fornberg
@@ -58,10 +58,15 @@ class Reconstruction:
             result[~inner] = self.fitted(points[:, ~inner], side[~inner])
         return result
 
-    def fitted(self, points: Floats, side: Ints, *, gradient: bool = False) -> Floats:
-        """The values of the blocks' polynomials; with `gradient`, its components as further rows."""
+    def fitted(
+        self, points: Floats, side: Ints, *, gradient: bool = False, normal: Floats | None = None
+    ) -> Floats:
+        """The values of the blocks' polynomials; with `gradient`, also a row for each slope.
+
+        For points on an edge, the outward `normal` says which wall of a thin gap they are on.
+        """
         grid = self.cut.grid
-        fit = self._fits_for(points, side)
+        fit = self._fits_for(points if normal is None else points - 0.05 * grid.h * normal, side)
         result = np.empty((1 + gradient * grid.dimension, len(side)))
         if not len(self._keys):
             return np.full(result.shape if gradient else len(side), np.nan)
@@ -81,33 +86,33 @@ class Reconstruction:
         return result if gradient else np.asarray(result[0])
 
     @cached_property
-    def _narrow(self) -> Bools:
-        """By side and block: whether edges face each other nearby, as in a gap or a corner."""
-        c, blocks = self.cut.crossings, self.blocks
-        facing = np.abs(c.normal[c.axis, np.arange(len(c))]) > 0.3
-        marks = np.zeros((OUTER + 1, np.prod(blocks.shape)), dtype=np.uint8)
-        spots = self.cut.side.ravel()[c.node[facing]], blocks.holding(c.point[:, facing])
-        np.bitwise_or.at(
-            marks, spots, (1 << (2 * c.axis + (c.direction > 0))[facing]).astype(np.uint8)
-        )
-        marks = marks.reshape(-1, *blocks.shape)
-        for axis in range(1, marks.ndim):
-            view = np.moveaxis(marks, axis, 0)
-            before = view.copy()
-            view[1:] |= before[:-1]
-            view[:-1] |= before[1:]
-        return np.asarray((marks & (marks >> 1) & 0b010101).reshape(OUTER + 1, -1) > 0)
+    def _gaps(self) -> Bools:
+        """By side and block: whether that side is near both walls of a gap."""
+        cut, c, blocks = self.cut, self.cut.crossings, self.blocks
+        side = cut.side.ravel()[c.node]
+        ahead = np.arange(1, 2 * blocks.cells + 3)
+        index = cut.grid.index(c.node)[:, :, None] + c.step[:, :, None] * ahead
+        beyond = np.ravel_multi_index(tuple(index), cut.grid.shape, mode="clip")
+        facing = np.any(cut.side.ravel()[beyond] == side[:, None], axis=1)
+        facing &= np.abs(c.normal[c.axis, np.arange(len(c))]) > 0.5  # Not a line that grazes.
+        marks = np.zeros((OUTER + 1, np.prod(blocks.shape)), dtype=bool)
+        marks[side[facing], blocks.holding(c.point[:, facing])] = True
+        return dilated(marks.reshape(-1, *blocks.shape)).reshape(OUTER + 1, -1)
 
     def _fits_for(self, points: Floats, side: Ints) -> Ints:
-        """The number of each point's polynomial, making those that are missing; -1 if none can be."""
+        """The number of each point's polynomial, made now if need be; -1 if there can be none."""
         cut, grid, blocks = self.cut, self.cut.grid, self.blocks
         block = blocks.holding(points)
-        # A key is a node, or past the nodes a block and a side. In narrow places a block may hold
-        # two walls of a gap, so there each point takes the fit around the nearest node in sight.
+        # A key is a node, or past the nodes a block and a side. A block at a gap may hold both of
+        # its walls, so there each point takes the fit around the nearest node in sight.
         keys = grid.size + 2 * block + (side - INNER)
-        narrow = np.flatnonzero(self._narrow[side, block])
-        if len(narrow):
-            keys[narrow] = nearest_unknowns(cut, points[:, narrow], side[narrow], 3)
+        at_gap = np.flatnonzero(self._gaps[side, block])
+        if len(at_gap):
+            # Quadrature crowds points into corners; those that all but coincide share a search.
+            spots = np.vstack([np.rint(2048 * grid.steps(points[:, at_gap])), side[at_gap]])
+            _, first, same = np.unique(spots, axis=1, return_index=True, return_inverse=True)
+            found = nearest_unknowns(cut, points[:, at_gap[first]], side[at_gap[first]], 3)
+            keys[at_gap] = found[same.ravel()]
         distinct, inverse = np.unique(keys, return_inverse=True)
         new = np.setdiff1d(distinct[distinct >= 0], self._keys, assume_unique=True)
         if len(new):
@@ -154,7 +159,7 @@ class Reconstruction:
         """Fits of the full degree; failing that on more nodes, and then of lower degrees."""
         grid, count = self.cut.grid, self._count(self.degree) * (1 + wide)
         radius = radius_for(grid.dimension, count * (1 + wide)) + 1
-        clouds = gather(self.cut, anchors, places, count, radius)
+        clouds = gather(self.cut, anchors, places, count, radius, by_sight=wide)
         offsets, valid, data = self._with_boundary_values(clouds, places)
         distance = np.sqrt(np.sum(offsets**2, axis=0))
         weight = valid * (1 + distance / self.blocks.cells) ** (-self.degree / 2 - (not wide))
@@ -185,7 +190,7 @@ class Reconstruction:
         return basis, coefficients
 
     def _with_boundary_values(self, clouds: Clouds, places: Floats) -> tuple[Floats, Bools, Floats]:
-        """The clouds' offsets, validity and values, joined by the known crossings of their nodes."""
+        """The clouds' offsets, validity and values, with the known crossings of their nodes."""
         c, grid = self.cut.crossings, self.cut.grid
         cloud, member = np.nonzero(clouds.valid & (self.cut.blocked[clouds.nodes] > 0))
         first, last = (

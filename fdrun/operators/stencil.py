@@ -90,7 +90,8 @@ def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Field) -> tuple[Flo
     A midpoint next to an edge may lie beyond it, so there β and its slope at the node are used.
     """
     h, name = float(cut.grid.spacing[axis]), COORDINATES[axis]
-    nodes = np.unique(cut.crossings.node[cut.crossings.axis == axis])
+    c = cut.crossings
+    nodes = np.unique(c.node[(c.axis == axis) & (c.theta < 1)])
     side = cut.side.copy()
     side.ravel()[nodes] = 0
     regular = replace(cut, side=side, interface_nodes=nodes[:0])

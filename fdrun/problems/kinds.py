@@ -49,7 +49,7 @@ class Elliptic(Problem):
     """div(beta grad u) - sigma u = source"""
 
     kind = "elliptic"
-    quantities = _QUANTITIES
+    quantities: ClassVar[tuple[str, ...]] = _QUANTITIES
 
     beta: Data
     sigma: Data

@@ -87,7 +87,7 @@ def _lay_out(network: Network, axis: int, shares: Floats, smooth: bool, solves: 
 
 class Cycle:
     def __init__(self, network: Network, finest: Network | None = None) -> None:
-        """`finest` may give better rows for the first level than those that it is coarsened from."""
+        """`finest` may give the first level better rows than those it is coarsened from."""
         kernels = clock.load("fdrun.solvers.kernels")
         self._relax, self._restrict, self._prolong = (
             kernels.relax,

@@ -25,7 +25,7 @@ Rows = tuple[Any, ...]
 """A network: its strides; the bulk's links, inverse diagonal, runs, and first run of each slab;
 the listed nodes, their first of each slab and colour, and their rows."""
 Transfer = tuple[int, Ints, Ints, Floats]
-"""The stride of the halved axis, the parents of the runs and of the listed nodes, and the shares."""
+"""The halved axis's stride, the parents of the runs and of the listed nodes, and the shares."""
 
 
 def _compiled(function: Callable[..., None]) -> Callable[..., None]:
@@ -161,7 +161,7 @@ def restrict(
 def prolong(
     e: Floats, coarse: Floats, level: Rows, transfer: Transfer, keep: float, low: int, high: int
 ) -> None:
-    """e = keep·e + the interpolant of a coarser grid, on some slabs: the transpose of `restrict`."""
+    """e = keep·e + a coarser grid's interpolant, on some slabs: the transpose of `restrict`."""
     _, _, _, runs, run_starts, nodes, node_starts, _ = level
     stride, run_parents, parents, shares = transfer
     for run in range(run_starts[low], run_starts[high]):

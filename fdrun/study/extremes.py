@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest
-from fdrun.formulas import Formula, algebra
-from fdrun.geometry.cut import INNER, Cut
+from fdrun.geometry.cut import Cut
 from fdrun.geometry.roots import find_roots
 from fdrun.operators.reconstruction import Reconstruction
 
@@ -55,23 +54,15 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> flo
     def inside(points: Floats, start: Ints) -> tuple[Floats, Floats]:
         values = np.full(len(start), -np.inf)
         for own in np.unique(sides):
-            valid = (sides[start] == own) & (_level(cut, own).raw(points) < 0)
+            valid = (sides[start] == own) & (cut.parts[own].level.raw(points) < 0)
             values[valid] = sign * u(points[:, valid], sides[start[valid]])
         return points, values
 
     return sign * max(result, _zoom(cut, grid.points(nodes), inside))
 
 
-def _level(cut: Cut, side: int) -> Formula:
-    """Negative in the part of the domain that lies on one side of the interface."""
-    if cut.interface is None:
-        return cut.region.level
-    own = cut.interface.level * (1 if side == INNER else -1)
-    return Formula(algebra.call("max", cut.region.level.expr, own.expr))
-
-
 def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> float:
-    c, level = cut.crossings[starts], _level(cut, side)
+    c, level = cut.crossings[starts], cut.parts[side].level
     within = c.point - cut.grid.h * c.normal
     within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
-from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.cut import INNER, OUTER, Cut
 from fdrun.geometry.quadrature import Surface
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE
@@ -23,6 +23,8 @@ class Integrals:
     """Quadrature along the boundary, in batches."""
     unseen: Floats | None
     """A point of an edge that no grid line crosses nearby, if there is one."""
+    accuracy: float
+    """The quadrature's relative error on the shape itself, by the divergence theorem."""
 
 
 def sides_at(cut: Cut, points: Floats) -> Ints:
@@ -67,7 +69,11 @@ def integrate(fields: Sequence[Reconstruction]) -> Integrals:
         for edge, mask in edges:
             missed = ~mask.ravel()[Blocks(grid, 1).holding(edge.rule.points)]
             unseen = edge.rule.points[:, missed.argmax()] if missed.any() else unseen
-    return Integrals(volume, totals, boundary, unseen)
+    # A corner of the box as the origin, so that a symmetric shape's errors do not cancel.
+    origin = np.array(grid.box)[:, :1]
+    terms = np.hstack([e.rule.weights * (e.rule.points - origin) * e.normal for e in boundary])
+    accuracy = float(np.max(np.abs(terms.sum(axis=1) - volume)) / volume)
+    return Integrals(volume, totals, boundary, unseen, accuracy)
 
 
 def _near_crossings(cut: Cut) -> Bools:
@@ -75,11 +81,7 @@ def _near_crossings(cut: Cut) -> Bools:
     cells, c = Blocks(cut.grid, 1), cut.crossings
     masks = np.zeros((1 + (cut.interface is not None), *cells.shape), dtype=bool)
     masks.reshape(len(masks), -1)[c.on_interface * 1, cells.holding(c.point)] = True
-    for axis in [*range(1, masks.ndim)] * 2:
-        view = np.moveaxis(masks, axis, 0)
-        view[1:] |= view[:-1]
-        view[:-1] |= view[1:]
-    return masks
+    return dilated(dilated(masks))
 
 
 def _block_weights(width: int, cells: int) -> Floats:

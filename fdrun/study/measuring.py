@@ -126,8 +126,8 @@ def _measure(run: Run, variant: Variant, solution: Solution, order: int, noise: 
         )
         if 100 * solution.solved.error > worst > 1e-10 * size:
             run.warnings.append(
-                f"stopping the iteration may have changed the solution by {solution.solved.error:.1e}"
-                ", which shows in the error. Tighten the solver's tolerance."
+                "stopping the iteration may have changed the solution by "
+                f"{solution.solved.error:.1e}, which shows in the error. Tighten the tolerance."
             )
 
     quantities = Quantities({}, {})
@@ -142,11 +142,10 @@ def _measure(run: Run, variant: Variant, solution: Solution, order: int, noise: 
         )
     probes = _probe(problem, solution, u, variant.probes)
     noise += solution.solved.error
-    floors = {
-        name: scale * (noise / (size or 1) + 1e-13) for name, scale in quantities.scales.items()
-    }
+    relative = noise / (size or 1) + max(1e-12, 10 * quantities.accuracy)
+    floors = {name: scale * relative for name, scale in quantities.scales.items()}
     floors |= {f"probe_{k + 1}": noise + 1e-13 * size for k in range(len(probes))}
-    run = replace(run, quantities=quantities.values, probes=list(probes), noise=floors)
+    run = replace(run, quantities={**quantities.values}, probes=list(probes), noise={**floors})
     return Outcome(Run.from_json(to_json(run)), _field(problem, solution, u, error))
 
 

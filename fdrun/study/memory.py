@@ -41,4 +41,4 @@ def needed(experiment: Experiment, task: Task) -> float:
     crossings = 2 * d * unknowns ** (1 - 1 / d)
     fits = crossings * (600 + (order > 2) * 60 * order * coefficient_count(d, order + 1))
     solver = unknowns * experiment.solver.bytes_per_unknown(d, order, unknowns)
-    return 2e8 + 8 * fields * nodes + fits + solver
+    return float(2e8 + 8 * fields * nodes + fits + solver)

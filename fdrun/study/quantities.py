@@ -19,6 +19,8 @@ class Quantities:
     scales: dict[str, float]
     """What a change in u of max|u| could do to each. It turns u's round-off into theirs."""
     unseen: Floats | None = None
+    accuracy: float = 0.0
+    """Of the quadrature."""
 
 
 def edge_values(
@@ -43,14 +45,21 @@ def elliptic_quantities(problem: Elliptic, u: Reconstruction, size: float) -> Qu
     for edge in integrals.boundary:
         points, weights = edge.rule.points, edge.rule.weights
         side = sides_at(u.cut, points)
-        value, *gradient = u.fitted(points, side, gradient=True)
-        known = problem.known_values(points, edge.normal, side, problem.time)
-        lean = -16 * u.cut.grid.roundoff * edge.normal
-        beta = replace(problem.beta, positive=False).at(points, side, lean=lean)
+        value, *gradient = u.fitted(points, side, gradient=True, normal=edge.normal)
+        # The condition gives u or du/dn more exactly than the fit does.
+        boundary = problem.boundary(points, edge.normal, side)
+        (a, b), g = boundary.coefficients(), boundary.values(problem.time)
+        slope = np.sum(gradient * edge.normal, axis=0)
+        stiff = np.abs(a) * u.cut.grid.h >= np.abs(b)
+        change = np.where(stiff, 0, (g - a * value) / np.where(stiff, 1, b) - slope)
+        value = np.where(stiff, (g - b * slope) / np.where(stiff, a, 1), value)
+        outward = np.array(problem.axis_factors()) @ (
+            (gradient + change * edge.normal) * edge.normal
+        )
+        beta = boundary.evaluate(replace(problem.beta, positive=False))
         length += float(weights.sum())
         conductance += float(weights @ beta) * max(problem.axis_factors())
-        along += float(np.nansum(weights * np.where(np.isnan(known), value, known)))
-        outward = np.array(problem.axis_factors()) @ (np.array(gradient) * edge.normal)
+        along += float(np.nansum(weights * value))
         flux += float(np.nansum(weights * beta * outward))
 
     def on_edge(points: Floats, side: Ints) -> Floats:
@@ -66,7 +75,10 @@ def elliptic_quantities(problem: Elliptic, u: Reconstruction, size: float) -> Qu
     }
     factors = (1, 1, 1, integrals.volume, length, 10 * conductance / u.cut.grid.h)
     return Quantities(
-        values, dict(zip(values, size * np.array(factors), strict=True)), integrals.unseen
+        values,
+        dict(zip(values, size * np.array(factors), strict=True)),
+        integrals.unseen,
+        integrals.accuracy,
     )
 
 
@@ -95,4 +107,6 @@ def pipe_quantities(problem: Pipe, u: Reconstruction, solution: Solution) -> Qua
         "poiseuille_number": diameter**2 * area / (2 * q),
         "nusselt": diameter**2 / area * q * (q / mixed) / 4,
     }
-    return Quantities(values, {k: 3 * abs(v) for k, v in values.items()}, integrals.unseen)
+    return Quantities(
+        values, {k: 3 * abs(v) for k, v in values.items()}, integrals.unseen, integrals.accuracy
+    )

@@ -72,7 +72,7 @@ class Run:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Run":
         solver, largest = data["solver"], data["largest_error"]
-        nested = {
+        nested: dict[str, Any] = {
             "solver": solver and SolverReport(**solver),
             "largest_error": largest and LargestError(**largest),
         }

@@ -63,7 +63,8 @@ def doubt(summary: Summary, runs: Sequence[Run]) -> str | None:
         if not slow:
             return None
         order, what = min(slow)
-    return f"the observed order of {what} is {order:.2f}, well below the method's {expected:g}. {_CAUSES}"
+    found = f"the observed order of {what} is {order:.2f}"
+    return f"{found}, well below the method's {expected:g}. {_CAUSES}"
 
 
 def judge(

@@ -1,5 +1,7 @@
 """The accuracy targets, which the bundled configs carry as `expect` blocks."""
 
+import math
+
 import pytest
 from numerics import error
 
@@ -8,6 +10,7 @@ from fdrun.config.loading import load
 from fdrun.study.runner import run_study
 
 WITH_TARGETS = [name for name in bundled.names() if "\nexpect:" in bundled.text_of(name)]
+TURNED = [1 + k * math.tau / 3 for k in range(3)]
 SLOW = ("ball", "ball-interface")
 
 
@@ -48,7 +51,7 @@ def test_lsq6_is_a_thousand_times_below_leveque_and_li():
             3.607950744627,
         ),
         (
-            "polygon([[cos(1), sin(1)], [cos(1 + 2*pi/3), sin(1 + 2*pi/3)], [cos(1 - 2*pi/3), sin(1 - 2*pi/3)]])",
+            f"polygon({[[math.cos(a), math.sin(a)] for a in TURNED]})",
             40 / 3,
             28 / 9,
         ),

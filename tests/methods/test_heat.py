@@ -9,9 +9,10 @@ MOVING |= {"end_time": 0.53, "time_step": "h"}
 HOT_SQUARE = {"preset": "hot-square", "snapshots": []}
 
 
-@pytest.mark.parametrize("diffusivity", [1, [0.5, 1.5]])
-def test_adi_is_of_second_order_with_moving_boundary_data(diffusivity):
-    slope, finest = convergence(MOVING | {"diffusivity": diffusivity}, "adi", [32, 64, 128])
+@pytest.mark.parametrize(("diffusivity", "end_time"), [(1, 0.53), ([0.5, 1.5], 0.5)])
+def test_adi_is_of_second_order_with_moving_boundary_data(diffusivity, end_time):
+    problem = MOVING | {"diffusivity": diffusivity, "end_time": end_time}
+    slope, finest = convergence(problem, "adi", [32, 64, 128])
     assert slope >= 1.9
     assert finest < 1e-4
 

@@ -119,7 +119,8 @@ def test_the_compiled_cache_works_when_neither_the_install_nor_home_can_be_writt
     folders = {"HOME": tmp_path / "home", "XDG_CACHE_HOME": tmp_path / "home", "TMPDIR": tmp_path}
     code = (
         "import numpy as np; from fdrun.solvers.kernels import add_term; out = np.zeros(3);"
-        "add_term(np.array([0., 1, 4]), out, None, (-1, 1), (1., 1.), np.array([[1, 2]])); print(out[1])"
+        "add_term(np.array([0., 1, 4]), out, None, (-1, 1), (1., 1.), np.array([[1, 2]]));"
+        "print(out[1])"
     )
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     assert (
