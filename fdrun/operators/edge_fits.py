@@ -31,7 +31,7 @@ FULL, WIDENED = "full", "widened"
 _NODES_PER_COEFFICIENT = 2.5
 _FIRMNESS = 0.5
 """The least rise of h du/dn with the value at the site."""
-_STRETCH = 1.5
+_STRETCH = 1.75
 """A round cloud on one side of an edge is half as deep as it is wide, and so lacks the grid lines
 for the degree along the normal. Clouds are drawn out along the normal by this factor."""
 
@@ -138,9 +138,8 @@ def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     squares = np.einsum("kcn,kcn->cn", clouds.offsets, clouds.offsets)
     along = np.einsum("kcn,kc->cn", clouds.offsets, stretch)
     distance = np.sqrt(np.maximum(squares - along**2, 0))
-    weight = clouds.valid * (
-        (4 if attempt.step == WIDENED or attempt.slack > 1 else 1) + distance
-    ) ** (-degree / 2)
+    evenness = 4 if attempt.step == WIDENED or attempt.slack > 1 else 1
+    weight = clouds.valid * (evenness + distance) ** (-degree / 2)
     basis = Basis.of(clouds.offsets, weight, degree)
 
     origin = np.zeros((grid.dimension, len(which), 1))
