@@ -39,3 +39,9 @@ def largest(values: Field) -> float:
 def show_point(point: Floats) -> str:
     """A location as messages give it."""
     return "(" + ", ".join(f"{c + 0.0:.6g}" for c in np.ravel(point)) + ")"
+
+
+def distinct(*arrays: Ints) -> Ints:
+    """The values that occur, in order. `np.unique` hashes, which is far slower on node numbers."""
+    values = np.sort(np.concatenate(arrays), kind="stable")
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

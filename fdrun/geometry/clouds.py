@@ -27,6 +27,9 @@ class Clouds:
     offsets: Floats
     """From each cloud's centre to its nodes, in steps; shape (dimension, clouds, count)."""
 
+    def __getitem__(self, which: Bools) -> "Clouds":
+        return Clouds(self.nodes[which], self.valid[which], self.offsets[:, which])
+
 
 @functools.cache
 def _ball(dimension: int, radius: int) -> tuple[Ints, list[tuple[Ints, Ints, Ints]]]:

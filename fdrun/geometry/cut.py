@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, distinct
 from fdrun.clock import load
 from fdrun.errors import IllPosedError
 from fdrun.geometry.crossings import Crossings, Line, trace_lines
@@ -43,7 +43,7 @@ class Cut:
             state, near = locate_nodes(domain, grid)
         walls, beside_walls = _layer(grid, 0), _layer(grid, 1)
         flat = state.ravel()
-        edge_nodes = np.union1d(near[flat[near] == EDGE], walls[flat[walls] == INSIDE])
+        edge_nodes = distinct(near[flat[near] == EDGE], walls[flat[walls] == INSIDE])
         flat[edge_nodes] = EDGE
         side = (state == INSIDE).view(np.int8)
         if not side.any():
@@ -53,7 +53,7 @@ class Cut:
                 "grids or a smaller box.",
                 "domain",
             )
-        near = np.union1d(near[flat[near] == INSIDE], beside_walls[flat[beside_walls] == INSIDE])
+        near = distinct(near[flat[near] == INSIDE], beside_walls[flat[beside_walls] == INSIDE])
         on_interface = near_interface = np.zeros(0, dtype=np.intp)
         if interface is not None:
             state, close = locate_nodes(interface, grid)
@@ -216,7 +216,7 @@ class Cut:
                 np.repeat(np.append(0, labels + 1).astype(np.int32), lengths) * unknown
             )
 
-        origin, axes = np.union1d(c.node, c.node + 1), np.eye(grid.dimension, dtype=np.intp)
+        origin, axes = distinct(c.node, c.node + 1), np.eye(grid.dimension, dtype=np.intp)
         node, step = _fan(origin[unknown[origin]], np.hstack([-axes, axes]))
         target, met = node + grid.strides @ step, c.find(node, step)
         links = np.array([node, target])[:, ((met < 0) | c.on_interface[met]) & unknown[target]]

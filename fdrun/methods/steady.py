@@ -19,7 +19,8 @@ def floating_pieces(cut: Cut, held: Ints, sigma: Field) -> tuple[int, ...]:
         return ()
     pieces = cut.pieces
     fixed = [pieces.ravel()[cut.crossings.node[held]], pieces[np.asarray(sigma) != 0].ravel()]
-    return tuple(np.setdiff1d(np.arange(1, pieces.max() + 1), np.concatenate(fixed)).tolist())
+    anchored = np.bincount(np.concatenate(fixed), minlength=pieces.max() + 1) > 0
+    return tuple(piece for piece in np.flatnonzero(~anchored).tolist() if piece)
 
 
 def solve_steady(problem: Elliptic, system: LinearSystem, solver: Solver) -> Solution:

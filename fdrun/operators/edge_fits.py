@@ -135,6 +135,14 @@ def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
         stretch=stretch,
         by_sight=attempt.least_share < 1,
     )
+    enough = clouds.valid.sum(axis=1) >= (attempt.least_share * attempt.nodes if degree > 1 else 0)
+    if not enough.all():
+        which, sites, stretch, clouds = (
+            which[enough],
+            sites[enough],
+            stretch[:, enough],
+            clouds[enough],
+        )
     squares = np.einsum("kcn,kcn->cn", clouds.offsets, clouds.offsets)
     along = np.einsum("kcn,kc->cn", clouds.offsets, stretch)
     distance = np.sqrt(np.maximum(squares - along**2, 0))
@@ -165,7 +173,6 @@ def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
         # very near the site rightly has a large weight, on a difference that is small.
         size = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
         good &= np.maximum(size[:, 0], size[:, -1]) < 4 * 2.0**degree * attempt.slack
-        good &= clouds.valid.sum(axis=1) >= attempt.least_share * attempt.nodes
     good &= np.isfinite(weights).all(axis=(1, 2))
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
     weights[:, :, 0] -= sites.pull[:, None] * is_anchor

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints, take
+from fdrun.arrays import Floats, Ints, distinct, take
 from fdrun.geometry.crossings import Crossings, Line
 from fdrun.geometry.cut import Cut
 from fdrun.operators.operator import Operator, Sparse, combine, sparse_rows
@@ -76,4 +76,4 @@ def rows_in_reach(c: Crossings, strides: Ints, reach: int) -> Ints:
         clear = c.find(node, back) < 0
         node, back = (node + strides @ back)[clear], back[:, clear]
         found.append(node)
-    return np.unique(np.concatenate(found))
+    return distinct(*found)

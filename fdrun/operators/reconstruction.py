@@ -113,8 +113,8 @@ class Reconstruction:
             _, first, same = np.unique(spots, axis=1, return_index=True, return_inverse=True)
             found = nearest_unknowns(cut, points[:, at_gap[first]], side[at_gap[first]], 3)
             keys[at_gap] = found[same.ravel()]
-        distinct, inverse = np.unique(keys, return_inverse=True)
-        new = np.setdiff1d(distinct[distinct >= 0], self._keys, assume_unique=True)
+        wanted, inverse = np.unique(keys, return_inverse=True)
+        new = np.setdiff1d(wanted[wanted >= 0], self._keys, assume_unique=True)
         if len(new):
             by_block = new >= grid.size
             number, parity = np.divmod(new[by_block] - grid.size, 2)
@@ -129,10 +129,8 @@ class Reconstruction:
         if not len(self._keys):
             return np.full(len(side), -1)
         ranking = np.argsort(self._keys)
-        found = ranking[
-            np.minimum(np.searchsorted(self._keys[ranking], distinct), len(ranking) - 1)
-        ]
-        return np.asarray(np.where(self._keys[found] == distinct, found, -1)[inverse])
+        found = ranking[np.minimum(np.searchsorted(self._keys[ranking], wanted), len(ranking) - 1)]
+        return np.asarray(np.where(self._keys[found] == wanted, found, -1)[inverse])
 
     def _add(self, keys: Ints, anchors: Ints, places: Floats) -> None:
         size = max(400_000 // (self._coefficients.shape[1] * self._count(self.degree)), 16)

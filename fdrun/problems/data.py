@@ -39,6 +39,10 @@ class Data:
         return None if self.sided else self.inside.constant
 
     @property
+    def _valid_constant(self) -> float | None:
+        return None if self.positive and (self.constant or 0) <= 0 else self.constant
+
+    @property
     def branches(self) -> bool:
         return self.inside.program.branches or self.outside.program.branches
 
@@ -70,6 +74,8 @@ class Data:
         t: float = 0.0,
     ) -> Floats:
         """The values at points. On an edge, `lean` says which branch of a formula is meant."""
+        if (constant := self._valid_constant) is not None:
+            return np.full(points.shape[1], constant)
         values = np.empty(points.shape[1])
         for formula, own in self._sides(np.broadcast_to(side, values.shape)):
             values[own] = formula(
@@ -85,8 +91,7 @@ class Data:
 
     def on(self, cut: Cut, t: float = 0.0) -> Field:
         """The values at the unknowns, with zero at other nodes; or one number for all."""
-        constant = self.constant
-        if constant is not None and (constant > 0 or not self.positive):
+        if (constant := self._valid_constant) is not None:
             return constant
         values = np.zeros(cut.grid.shape)
 

@@ -20,6 +20,8 @@ _COARSEST = 1500
 _THREADED = 60_000
 _PARTS = 8
 """The same for any number of threads, so that the rounding is too."""
+_OVER_RELAXATION = {2: 1.17, 3: 1.25}
+"""By dimension, in the bulk. It saves a quarter of the cycles."""
 _SWEEPS = np.array([0, 1, 0, 1])
 
 
@@ -94,6 +96,7 @@ class Cycle:
             kernels.restrict,
             kernels.prolong,
         )
+        self._over = _OVER_RELAXATION[len(network.shape)]
         self._levels: list[_Level] = []
         smooth, done = True, set()
         while True:
@@ -154,11 +157,11 @@ class Cycle:
 
         def sweep(span: tuple[int, int]) -> None:
             shrink = int(span[0] > 0), -int(span[1] < level.cuts[-1])
-            self._relax(e, r, level.rows, _SWEEPS, *span, *shrink)
+            self._relax(e, r, level.rows, _SWEEPS, self._over, *span, *shrink)
 
         threads.each(sweep, spans)
         for cut in level.cuts[1:-1]:
-            self._relax(e, r, level.rows, _SWEEPS, cut, cut, -1, 1)
+            self._relax(e, r, level.rows, _SWEEPS, self._over, cut, cut, -1, 1)
 
 
 def _next_axis(network: Network) -> int:

@@ -75,6 +75,7 @@ def relax(
     r: Floats,
     level: Rows,
     colours: Ints,
+    over: float,
     low: int,
     high: int,
     low_step: int,
@@ -100,7 +101,7 @@ def relax(
                     total = r[i] + links[-1] * (before + after)
                     for axis in range(len(strides) - 1):
                         total += links[axis] * (e[i - _u(strides[axis])] + e[i + _u(strides[axis])])
-                    e[i] = total * inverse
+                    e[i] = (1 - over) * e[i] + over * inverse * total
                     before, i = after, i + _u(2)
             for k in range(node_starts[2 * slab + colour], node_starts[2 * slab + colour + 1]):
                 i, row = _u(nodes[k]), weights[_u(k)]

@@ -36,7 +36,7 @@ class Iterative(Solver):
 
     def target(self, operator: Operator, rough: bool) -> float:
         order = operator.stencil.order + 2 * bool(operator.stencil.cross)
-        default = np.clip(1e-6 / max(operator.cut.grid.intervals) ** float(order), 5e-15, 1e-12)
+        default = np.clip(1e-6 / max(operator.cut.grid.intervals) ** float(order), 1e-14, 1e-12)
         return 0.03 if rough else self.tolerance or float(default)
 
 

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, take
+from fdrun.arrays import Bools, Floats, Ints, distinct, take
 from fdrun.operators.operator import Operator, Sparse
 
 _NEAREST_WALL = 0.4
@@ -164,7 +164,7 @@ def coarsen(fine: Network, axis: int) -> tuple[Network, Floats]:
     # Every kept node that is listed, or has a listed node beside it, is listed in turn.
     odd = parents_of(fine.nodes, fine.shape, axis)[1] == 1
     dropped = fine.nodes[odd]
-    centres = np.unique(np.concatenate([fine.nodes[~odd], dropped - stride, dropped + stride]))
+    centres = distinct(fine.nodes[~odd], dropped - stride, dropped + stride)
     centres = centres[fine.place(centres) <= len(fine.nodes)]
 
     along = links[back] + links[ahead] + sinks[back] + sinks[ahead]
