@@ -44,4 +44,4 @@ def show_point(point: Floats) -> str:
 def distinct(*arrays: Ints) -> Ints:
     """The values that occur, in order. `np.unique` hashes, which is far slower on node numbers."""
     values = np.sort(np.concatenate(arrays), kind="stable")
-    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    return np.asarray(values[np.append(True, values[1:] != values[:-1])[: len(values)]])

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 from fdrun import limits
+from fdrun.config.comparisons import check_comparisons
 from fdrun.config.document import Mistake, Path
 from fdrun.config.fields import Scope
 from fdrun.config.schema import (
@@ -43,7 +44,9 @@ class Builder:
     def formula(self, path: Path, text: str, role: str) -> Formula:
         self.used |= variables(self.scope.tree(text, role))
         try:
-            return Formula(self.scope.expression(text, role))
+            expression = self.scope.expression(text, role)
+            check_comparisons(expression, solid=path[0] in ("domain", "interface"))
+            return Formula(expression)
         except FormulaError as error:
             self.wrong(path, str(error))
             return Formula(self.scope.expression("0 < 1" if role == "region" else "1", role))
@@ -108,6 +111,9 @@ class Builder:
         return tuple(self.condition(["boundary", k], spec) for k, spec in enumerate(specs))
 
     def condition(self, path: Path, spec: ConditionSpec) -> Condition:
+        def on_edge(formula: Formula) -> Data:
+            return Data("boundary", formula, formula, on_edge=True)
+
         kind: ConditionKind
         if spec.robin:
             kind, texts = "robin", (spec.robin.a, spec.robin.b, spec.robin.value)
@@ -115,9 +121,9 @@ class Builder:
             kind, texts = "neumann", ("0", "1", spec.neumann)
         else:
             kind, texts = "dirichlet", ("1", "0", spec.dirichlet or "")
-        a, b = (Data.of("boundary", self.formula(path, text, "space")) for text in texts[:2])
+        a, b = (on_edge(self.formula(path, text, "space")) for text in texts[:2])
         if texts[2] != "exact":
-            value = Data.of("boundary", self.formula(path, texts[2], "edge"))
+            value = on_edge(self.formula(path, texts[2], "edge"))
         else:
             value = derived.boundary_value(self.needed_exact(path), a, b, self.scope.dimension)
         return Condition(kind, a, b, value, self.region([*path, "where"], spec.where))
@@ -160,7 +166,7 @@ class Builder:
         for key, text in spec.jump or Jump():
             if text not in (None, "exact"):
                 formula = self.formula(["jump", key], text, "edge")
-                jumps[key] = Data("jump", Formula(0), formula)
+                jumps[key] = Data("jump", Formula(0), formula, on_edge=True)
             elif spec.interface is not None and (text or self.exact):
                 exact = self.needed_exact(["jump", key])
                 jumps[key] = exact if key == "value" else derived.flux(exact, beta, dimension)

@@ -89,9 +89,15 @@ def _empty_keys(node: Node, path: Path = ()) -> Iterator[Mistake]:
         yield from _empty_keys(child, (*path, key))
 
 
-_ALL_KEYS = {*Config.model_fields, "where", "value", "flux", "tolerance"}.union(
-    *(kind.model_fields for kind in KINDS.values())
-)
+_ALL_KEYS = {
+    *Config.model_fields,
+    "where",
+    "value",
+    "flux",
+    "tolerance",
+    "inside",
+    "outside",
+}.union(*(kind.model_fields for kind in KINDS.values()))
 
 
 def _explain(detail: Any, scope: Scope) -> Mistake:

@@ -85,7 +85,9 @@ class Formula:
         """The values as floating-point arithmetic gives them, with no limits taken."""
         return self._run(_shape(points), dict(zip(COORDINATES, points, strict=False)))
 
-    def _run(self, shape: Shape, values: Values, beside: Values | None = None) -> Floats:
+    def _run(
+        self, shape: Shape, values: Values, beside: Values | None = None, straddle: bool = False
+    ) -> Floats:
         """With `beside`, the branches are those that hold there."""
         width = self.program.width
         if width > _NARROW and width * math.prod(shape) > _MOST_HELD and max(shape) > 1:
@@ -95,9 +97,13 @@ class Formula:
                 window = (..., part, *[slice(None)] * (len(shape) - 1 - axis))
                 size = np.broadcast_to(0, shape)[window].shape
                 some = _within(values, window), beside and _within(beside, window)
-                halves.append(self._run(size, *some))
+                halves.append(self._run(size, *some, straddle))
             return np.concatenate(halves, axis=axis)
-        result = self.program.run_leaning(values, beside) if beside else self.program.run(values)
+        result = (
+            self.program.run_leaning(values, beside, straddle)
+            if beside
+            else self.program.run(values)
+        )
         if isinstance(result, np.ndarray) and result.shape == shape and result.base is None:
             return result
         return np.full(shape, result)
@@ -108,22 +114,24 @@ class Formula:
         *,
         normal: Floats | None = None,
         lean: Floats | None = None,
+        straddle: bool = False,
         needed: Bools | None = None,
         **others: float,
     ) -> Floats:
         """The values at points, with the limit in the place of a removable singularity.
 
-        On a jump of the formula, the branch is the one that holds at `points + lean`. Limits are
-        taken only where `needed` is true.
+        On a jump of the formula, the branch is the one that holds at `points + lean`; or, with
+        `straddle`, the one that the comparison's own < or <= gives. Limits are taken
+        only where `needed` is true.
         """
         values: Values = dict(zip(COORDINATES, points, strict=False))
         values |= {name: np.float64(value) for name, value in others.items()}
         if normal is not None:
             values |= zip(NORMAL, normal, strict=False)
         beside = None
-        if lean is not None and self.program.branches:
+        if lean is not None and (self.program.branches or self.program.angular):
             beside = values | dict(zip(COORDINATES, np.add(points, lean), strict=False))
-        result = self._run(_shape(points), values, beside)
+        result = self._run(_shape(points), values, beside, straddle)
         finite = np.isfinite(result)
         if finite.all():
             return result

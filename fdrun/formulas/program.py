@@ -38,6 +38,7 @@ class Program:
         self.width = max(itertools.accumulate(1 - len(freed) for freed in spent))
         """The most results that are held at one time."""
         self.branches = any(part.op in STEPS for part in parts)
+        self.angular = any(part.op == "atan2" for part in parts)
         self.variables = frozenset(part.value for part in parts if part.op == "variable")
 
     def __len__(self) -> int:
@@ -55,17 +56,43 @@ class Program:
                     results[k] = None
         return results[-1]
 
-    def run_leaning(self, values: Mapping[str, Any], beside: Mapping[str, Any]) -> Any:
-        """Evaluate at `values`, taking the branches that hold at `beside`."""
-        decisions: dict[Expr, Any] = {}
+    def run_leaning(
+        self, values: Mapping[str, Any], beside: Mapping[str, Any], straddle: bool = False
+    ) -> Any:
+        """Evaluate at `values`, taking the branches and the turn of atan2 that hold at `beside`.
 
-        def decide(part: Expr, args: Sequence[Any]) -> Any:
-            if part in decisions:
-                return decisions[part]
-            result = on_arrays(part, args)
-            if part.op in STEPS:
-                decisions[part] = result
-            return result
+        With `straddle`, a comparison that flips between `beside` and its mirror image counts as
+        being on its own edge: there <= and == hold, and < does not.
+        """
+        angles: dict[Expr, Any] = {}
+        decided: dict[Expr, Any] = {}
 
-        self.run(beside, decide)
-        return self.run(values, decide)
+        def evaluate(at: Mapping[str, Any]) -> tuple[Any, dict[Expr, Sequence[Any]]]:
+            steps: dict[Expr, Sequence[Any]] = {}
+
+            def arithmetic(part: Expr, args: Sequence[Any]) -> Any:
+                if part in decided:
+                    return decided[part]
+                result = on_arrays(part, args)
+                if part.op in STEPS:
+                    steps[part] = args
+                elif part.op == "atan2":
+                    turns = np.rint((angles.setdefault(part, result) - result) / (2 * np.pi))
+                    result = result + 2 * np.pi * turns
+                return result
+
+            return self.run(at, arithmetic), steps
+
+        near = evaluate(beside)[1]
+        far = evaluate({k: 2 * values[k] - beside[k] for k in values})[1] if straddle else near
+        with np.errstate(all="ignore"):
+            decided |= {part: _decide(part, near[part], far[part]) for part in near}
+        return evaluate(values)[0]
+
+
+def _decide(step: Expr, near: Sequence[Any], far: Sequence[Any]) -> Any:
+    if step.op == "eq":
+        return np.sign(near[0] - near[1]) * np.sign(far[0] - far[1]) <= 0
+    return (np.minimum if step.op == "lt" else np.maximum)(
+        on_arrays(step, near), on_arrays(step, far)
+    )

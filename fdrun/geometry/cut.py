@@ -47,11 +47,15 @@ class Cut:
         flat[edge_nodes] = EDGE
         side = (state == INSIDE).view(np.int8)
         if not side.any():
-            raise IllPosedError(
-                f"no node of the grid with n = {max(grid.intervals)} lies inside the domain. "
+            fix = (
                 "Check that the domain is not empty and meets the box; if it is small, use finer "
-                "grids or a smaller box.",
-                "domain",
+                "grids or a smaller box."
+                if min(grid.intervals) > 1
+                else "The box is less than two steps wide: use finer grids."
+            )
+            n = max(grid.intervals)
+            raise IllPosedError(
+                f"no node of the grid with n = {n} lies inside the domain. {fix}", "domain"
             )
         near = distinct(near[flat[near] == INSIDE], beside_walls[flat[beside_walls] == INSIDE])
         on_interface = near_interface = np.zeros(0, dtype=np.intp)

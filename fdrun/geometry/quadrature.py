@@ -20,7 +20,7 @@ from fdrun.geometry.roots import find_roots
 
 # By dimension: the parts per side in each division, and the cosine of the bend allowed. A bend
 # needs a halving or two. What is left after them is a corner, best approached in long strides.
-_PARTS, _STRAIGHT = ((16,) * 6, (2, 2) + (4,) * 12, (2,) * 4), (0.5, 0.99, 0.93)
+_PARTS, _STRAIGHT = ((16,) * 6, (2, 2) + (4,) * 12, (2,) * 4), (0.5, 0.99, 0.96)
 _MOST_DIVIDED = (5000, 4000, 4000)
 
 
@@ -98,7 +98,7 @@ def cut_rule(
     rule = rule[last[box[rule.owner]] == rule.owner]
     # Each Gauss rule of the last axis lies on one side of every edge, so its middle tells which.
     middles = rule.points.reshape(dimension, -1, points).mean(axis=2)
-    inside = ~tasks.active.any(axis=0)[rule.owner[::points]]
+    inside = ~np.asarray(tasks.active.any(axis=0))[rule.owner[::points]]
     inside[~inside] = regions[0].level.raw(middles[:, ~inside]) < 0
     rule = rule[np.repeat(inside, points)]
 
@@ -109,7 +109,7 @@ def cut_rule(
     on_edge[order[-1, task], columns] = where
     normal = _normals(leaves, leaf, on_edge)
     slope = np.abs(normal[order[-1, task], columns])
-    keep = (slope > 1e-3) & ~_repeated(leaves, tasks.active, task, leaf, on_edge, normal * roundoff)
+    keep = (slope > 1e-3) & ~_spurious(leaves, tasks.active, task, leaf, on_edge, normal * roundoff)
     surface = Rule(
         on_edge[:, keep], base.weights[line][keep] / slope[keep], tasks.owner[task[keep]]
     )
@@ -130,7 +130,7 @@ def _divide(
 ) -> _Boxes:
     d = len(low)
     place = {leaf.expr: k for k, leaf in enumerate(leaves)}
-    owner, done, divided = np.arange(low.shape[1]), [], 0
+    owner, done, divided = np.arange(low.shape[1]), [], np.zeros(2, dtype=int)
     for count in (*_PARTS[d - 1], 0):
         active = np.zeros((len(leaves), len(owner)), dtype=bool)
         states = [region.survey(low - tiny, high + tiny) for region in regions]
@@ -140,9 +140,11 @@ def _divide(
                 least, most = leaf.bounds(low[:, doubt] - tiny, high[:, doubt] + tiny)
                 active[place[leaf.expr], doubt] |= (least <= 0) & (most >= 0)
         boxes = _Boxes(low, high, owner, active)[states[0] != OUTSIDE]
-        hard = _hard(leaves, boxes)
-        divided += int(hard.sum())
-        if not count or divided > _MOST_DIVIDED[d - 1] or not hard.any():
+        # Each reason has its own budget: edges that run together must not starve a corner.
+        reasons = np.array(_hard(leaves, boxes))
+        divided += reasons.sum(axis=1)
+        hard = np.any(reasons[divided <= _MOST_DIVIDED[d - 1]], axis=0)
+        if not count or not hard.any():
             done.append(boxes)
             break
         done.append(boxes[~hard])
@@ -155,8 +157,8 @@ def _divide(
     return _Boxes(*(np.concatenate(column, axis=-1) for column in columns))
 
 
-def _hard(leaves: Sequence[Formula], boxes: _Boxes) -> Bools:
-    """The boxes in which the edges are not one gentle graph, nor planes that nest exactly."""
+def _hard(leaves: Sequence[Formula], boxes: _Boxes) -> tuple[Bools, Bools]:
+    """The boxes in which an edge is no gentle graph, and those where edges do not nest exactly."""
     d, count = boxes.low.shape
     t = np.array([(0.5,) * d, *itertools.product((0, 1), repeat=d)]).T[:, :, None]
     hard, edges, first = np.zeros(count, dtype=bool), np.zeros(count, int), np.zeros((d, count))
@@ -179,7 +181,7 @@ def _hard(leaves: Sequence[Formula], boxes: _Boxes) -> Bools:
         edges[box] += 1
         aligned[box] &= flat & (np.abs(centre).max(axis=0) == 1)
         parallel[box] &= flat & (np.abs(np.sum(centre * first[:, box], axis=0)) > 1 - 1e-14)
-    return np.asarray(hard | ((edges > 1) & ~aligned & ~parallel))
+    return hard, (edges > 1) & ~aligned & ~parallel
 
 
 def _capped(leaf: Formula, boxes: _Boxes, normals: Floats) -> Bools:
@@ -277,13 +279,16 @@ def _gauss(
     return Rule(result, scaled.ravel(), base.owner[parent])
 
 
-def _repeated(
+def _spurious(
     leaves: Sequence[Formula], active: Bools, task: Ints, leaf: Ints, points: Floats, nudge: Floats
 ) -> Bools:
-    """The surface points that an earlier leaf has too, as where two rectangles share a side."""
-    repeated = np.zeros(len(task), dtype=bool)
-    for k in np.flatnonzero(active.any(axis=1))[:-1]:
-        which = np.flatnonzero(active[k, task] & (leaf > k))
+    """The surface points at which another leaf changes sign first, or their own does not at all.
+
+    Two rectangles can share a side, and a leaf can touch zero without crossing it.
+    """
+    first = np.full(len(task), -1)
+    for k in np.flatnonzero(active.any(axis=1)).tolist():
+        which = np.flatnonzero(active[k, task] & (leaf >= k) & (first < 0))
         a, b = (leaves[k].raw(points[:, which] + s * nudge[:, which]) < 0 for s in (-16, 16))
-        repeated[which] |= a != b
-    return repeated
+        first[which[a != b]] = k
+    return np.asarray(first != leaf)

@@ -17,6 +17,7 @@ from fdrun.geometry.grid import Box
 
 INSIDE, EDGE, OUTSIDE = -1, 0, 1
 
+_PI, _MINUS_PI = number(np.pi), number(-np.pi)
 _MAYBE_UNDEFINED = {"sqrt", "log", "pow", "div", "asin", "acos", "acosh", "atanh"}
 
 
@@ -110,6 +111,11 @@ def _with_smooth_leaves(condition: Expr) -> Expr:
     """The same condition, with abs(a) < b as a < b and -a < b, and likewise for min and max."""
 
     def compare(op: str, left: Expr, right: Expr, depth: int) -> Expr:
+        # theta < pi and -pi < theta exclude a mere line, on which theta jumps.
+        if op != "eq" and (
+            (left.op == "atan2" and right is _PI) or (right.op == "atan2" and left is _MINUS_PI)
+        ):
+            return algebra.TRUE
         for k, side in enumerate((left, right) if op != "eq" and depth < 4 else ()):
             if side.op in ("abs", "max", "min"):
                 parts = side.args if side.op != "abs" else (side.args[0], algebra.neg(side.args[0]))

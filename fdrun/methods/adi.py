@@ -28,6 +28,11 @@ from fdrun.operators.operator import LinearSystem
 from fdrun.problems.kinds import Elliptic, Heat, Problem
 from fdrun.solvers.base import Solved, Solver
 
+_RINGING = (
+    "the steps are too long to damp the roughness of the data, so the solution still rings and its "
+    "error bars do not hold. Shorten time_step, or use a method with a damped start, such as mcq."
+)
+
 
 @register_method
 class PeacemanRachford(Method):
@@ -64,7 +69,7 @@ class PeacemanRachford(Method):
             f = source((start + end) / 2) if problem.source.uses("t") else f
             after = step(u, f, old, new)
             snapshots.step(start, end, u, after)
-            u, old, peak = after, new, max(peak, largest(after))
+            before, u, old, peak = u, after, new, max(peak, largest(after))
         stiffness = k * max(problem.diffusivity) / grid.spacing.min() ** 2
         return Solution(
             cut,
@@ -73,6 +78,7 @@ class PeacemanRachford(Method):
             snapshots=tuple((t, np.pad(field, 1)) for t, field in snapshots.taken),
             time_steps=steps,
             noise=EPSILON * peak * steps * (10 + 2 * stiffness),
+            warnings=(_RINGING,) if largest(u) > 1e-9 * peak and step.rings(before, u, f) else (),
         )
 
 
@@ -98,6 +104,15 @@ class _Step:
         second[:, 0] += mu_y * new[2]
         second[:, -1] += mu_y * new[3]
         return self.along_y(second.T).T
+
+    def rings(self, before: Floats, u: Floats, f: Field) -> bool:
+        """Whether u holds short waves that the equation would long have damped.
+
+        For a smooth solution, k(Au + f) is the last step's change. For those waves it dwarfs u.
+        """
+        spreading = self.mu[0] * np.diff(u, 2, axis=0)[:, 1:-1] + self.mu[1] * np.diff(u, 2)[1:-1]
+        excess = 2 * spreading + (self.k * f - (u - before))[1:-1, 1:-1]
+        return largest(excess) > max(largest(u), largest(before))
 
 
 def _lines(mu: float, count: int) -> Callable[[Floats], Floats]:

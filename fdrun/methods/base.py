@@ -1,12 +1,12 @@
 """What a method is, and the registry of them."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, show_point
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.methods.crank_nicolson import march
@@ -123,10 +123,17 @@ def ghost_system(
 ) -> LinearSystem:
     """The system of a centred stencil. By default the data are the boundary values."""
     operator = close(Stencil.of(problem, cut, order), cut, ghosts, gaps(problem, cut))
+    system = LinearSystem(operator, 0.0, np.zeros(operator.lift.shape[1]))
+    if (steep := operator.stencil.steep_point(cut)) is not None:
+        warning = (
+            f"beta changes too fast near {show_point(steep)} for this grid, so the solution may be "
+            "far off. Use a finer grid, a second-order method, or an interface."
+        )
+        system = replace(system, warnings=(warning,))
     if isinstance(problem, Heat):  # The time stepper supplies the data of each step.
-        return LinearSystem(operator, 0.0, np.zeros(operator.lift.shape[1]))
+        return system
     data = problem.boundary_of(cut).values() if data is None else data
-    return LinearSystem(operator, problem.source.on(cut), data)
+    return replace(system, source=problem.source.on(cut), data=data)
 
 
 def gaps(problem: Elliptic, cut: Cut) -> Floats:

@@ -124,7 +124,9 @@ def _with_fallbacks(system: LinearSystem, fits: list[Fits], sites: Sites) -> Lin
         f"{show_point(sites.point[:, fits[-1].sites[0]])}. The shape is too thin or sharp there "
         "for this grid: the order is lower, and the error may be large. Use a finer grid."
     )
-    return replace(system, fallbacks=tuple(counts.items()), warnings=(warning,) if poor else ())
+    return replace(
+        system, fallbacks=tuple(counts.items()), warnings=system.warnings + (warning,) * bool(poor)
+    )
 
 
 @register_method

@@ -27,6 +27,8 @@ class Solution:
     time_steps: int | None = None
     noise: float = 0.0
     """The size of the round-off, where it is more than a few units in the last place."""
+    warnings: tuple[str, ...] = ()
+    """Besides those of the system."""
     computed: Bools | None = None
     """The nodes that have values, if they are more than the unknowns of the cut."""
 

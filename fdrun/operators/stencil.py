@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Field, Floats, Ints
+from fdrun.arrays import Field, Floats, Ints, take
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import Cut
@@ -64,6 +64,22 @@ class Stencil:
                 stencil, diffusion=tuple(p[0] for p in pairs), drift=tuple(p[1] for p in pairs)
             )
         return replace(stencil, drift=tuple(problem.beta.derivative(k).on(cut) for k in axes))
+
+    def steep_point(self, cut: Cut) -> Floats | None:
+        """A node at which beta changes more than its slopes at the nodes say, if there is one.
+
+        A stencil above order 2 knows beta's variation through those slopes alone.
+        """
+        for axis, drift in enumerate(self.drift if self.order > 2 else ()):
+            nodes = np.flatnonzero(cut.unknown.ravel() & (cut.blocked & (2 << 2 * axis) == 0))
+            ends = nodes, nodes + self.grid.strides[axis]
+            (a, b), (da, db) = (
+                [take(f, end) for end in ends] for f in (self.diffusion[axis], drift)
+            )
+            missed = np.abs(b - a - self.grid.spacing[axis] * (da + db) / 2) / np.minimum(a, b)
+            if np.max(missed, initial=0) > 0.02:
+                return self.grid.points(nodes[np.argmax(missed)])
+        return None
 
     @property
     def reach(self) -> int:

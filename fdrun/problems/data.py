@@ -24,6 +24,9 @@ class Data:
     inside: Formula
     outside: Formula
     positive: bool = False
+    on_edge: bool = False
+    """Typed for an edge itself, so that `where(y >= 1, 1, 0)` selects the wall y = 1. Other data
+    take on an edge their limit from the side in question."""
 
     @classmethod
     def of(cls, key: str, formula: Formula | float) -> "Data":
@@ -82,6 +85,7 @@ class Data:
                 points[:, own],
                 normal=None if normal is None else normal[:, own],
                 lean=None if lean is None else lean[:, own],
+                straddle=self.on_edge,
                 t=t,
             )
         bad = self._faults(values)

@@ -15,7 +15,7 @@ from fdrun.geometry.region import Region
 from fdrun.problems.boundary import Boundary, Condition
 from fdrun.problems.data import Data
 
-_QUANTITIES = ("min", "max", "mean", "integral", "boundary_integral", "boundary_flux")
+_QUANTITIES = ("min", "max", "mean", "integral", "boundary_integral")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -25,7 +25,9 @@ def write_study(
     experiment = study.experiment
     results = tables.blocks(study)
     remarks = [*experiment.notes, *study.warnings]
-    warnings: list[Block] = [Items("Warnings", remarks)] if remarks else []
+    warnings: list[Block] = (
+        [Items("Warnings" if study.warnings else "Notes", remarks)] if remarks else []
+    )
     with locked(folder) as out:
         out.text("results.json", tables.render(study, "json"))
         out.text("resolved-config.yaml", experiment.resolved_yaml())

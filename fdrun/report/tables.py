@@ -144,7 +144,7 @@ def _ladder_values(series: Series, subject: str) -> Iterator[Table]:
         ]
         columns = [_conclusions(estimates.get(name)) for name in own]
         foot = [[key, *(column[key] for column in columns)] for key in columns[0]]
-        note = "An uncertainty bounds the error of the finest grid's value."
+        note = "An uncertainty is an estimated bound on the error of the finest grid's value."
         if not any(estimates.values()):
             foot, note = [], "Three grids or more give each value an uncertainty."
         title = f"{subject}: quantities by {series.summary.label}" + ", continued" * (

@@ -14,8 +14,9 @@ from fdrun.operators.operator import Operator, Sparse
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 
 SINGULAR = (
-    "the linear system is singular. A negative sigma, or a Robin condition with a and b of "
-    "opposite signs, can sit on an eigenvalue: change it. Otherwise refine the grid."
+    "the linear system is singular to working precision. A negative sigma, or a Robin condition "
+    "with a and b of opposite signs, can sit on an eigenvalue; and a tiny sigma or Robin a, or an "
+    "extreme contrast in beta, can leave a constant all but free. Change it."
 )
 
 

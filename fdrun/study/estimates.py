@@ -13,6 +13,8 @@ import numpy as np
 
 from fdrun.study.records import Estimate
 
+_LEAST_ORDER = 0.5
+"""Below it, extrapolation magnifies the last change into nonsense."""
 _GRIDS = 4
 """Coarser grids than the finest four say little about the finest."""
 
@@ -51,7 +53,9 @@ def estimate(
             return Estimate("diverging", None, None, None)
         return Estimate("oscillating", None, None, max(index(formal / 2, 1.25), 3 * abs(first)))
 
-    extrapolated = values[0] + first / ((h[1] / h[0]) ** order - 1)
+    extrapolated: float | None = values[0] + first / ((h[1] / h[0]) ** order - 1)
+    if order < _LEAST_ORDER:
+        extrapolated = None
     steady = 0.75 * formal <= order <= 1.1 * formal
     if len(h) > 3:
         third = values[2] - values[3]

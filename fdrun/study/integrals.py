@@ -51,11 +51,7 @@ def integrate(fields: Sequence[Reconstruction]) -> Integrals:
 
     regions = [cut.region, *filter(None, [cut.interface])]
     # Large blocks are used on fine grids only, where the edge hardly bends within one.
-    points = (
-        first.order // 2
-        + (1, 2, 1)[grid.dimension - 1]
-        + (blocks.cells == 2) * (1, 2, 1)[grid.dimension - 1]
-    )
+    points = first.order // 2 + (2 if blocks.cells > 2 else 4) - (grid.dimension == 3)
     boundary, unseen, seen = [], None, _near_crossings(cut)
     for rule, surface in blocks.rules(regions, ~regular & (state != OUTSIDE), points):
         volume += float(rule.weights.sum())
@@ -81,6 +77,7 @@ def _near_crossings(cut: Cut) -> Bools:
     cells, c = Blocks(cut.grid, 1), cut.crossings
     masks = np.zeros((1 + (cut.interface is not None), *cells.shape), dtype=bool)
     masks.reshape(len(masks), -1)[c.on_interface * 1, cells.holding(c.point)] = True
+    masks[0] |= masks[-1]  # Under a thin coat, a line ends at the interface and not at the wall.
     return dilated(dilated(masks))
 
 

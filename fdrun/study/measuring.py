@@ -100,7 +100,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
         ),
         time_steps=solution.time_steps,
         fallbacks=dict(system.fallbacks if system else ()),
-        warnings=list(system.warnings if system else ()),
+        warnings=[*(system.warnings if system else ()), *solution.warnings],
     )
     if not isinstance(variant.case.problem, Pipe):  # Let go of the factors and the source.
         solution = replace(solution, system=None, inverse=None)
@@ -142,8 +142,7 @@ def _measure(run: Run, variant: Variant, solution: Solution, order: int, noise: 
         )
     probes = _probe(problem, solution, u, variant.probes)
     noise += solution.solved.error
-    relative = noise / (size or 1) + max(1e-12, 10 * quantities.accuracy)
-    floors = {name: scale * relative for name, scale in quantities.scales.items()}
+    floors = quantities.floors(noise / (size or 1))
     floors |= {f"probe_{k + 1}": noise + 1e-13 * size for k in range(len(probes))}
     run = replace(run, quantities={**quantities.values}, probes=list(probes), noise={**floors})
     return Outcome(Run.from_json(to_json(run)), _field(problem, solution, u, error))

@@ -22,6 +22,14 @@ class Quantities:
     accuracy: float = 0.0
     """Of the quadrature."""
 
+    def floors(self, noise: float) -> dict[str, float]:
+        """The least change in each that means anything, if u is known to this relative accuracy."""
+        integrated = max(1e-12, 10 * self.accuracy)
+        return {
+            name: scale * (noise + (1e-12 if name.startswith(("min", "max")) else integrated))
+            for name, scale in self.scales.items()
+        }
+
 
 def edge_values(
     problem: Elliptic, u: Reconstruction, points: Floats, side: Ints, t: float | None = None
@@ -41,26 +49,15 @@ def edge_values(
 
 def elliptic_quantities(problem: Elliptic, u: Reconstruction, size: float) -> Quantities:
     integrals = integrate([u])
-    length = along = flux = conductance = 0.0
+    length = along = 0.0
     for edge in integrals.boundary:
         points, weights = edge.rule.points, edge.rule.weights
         side = sides_at(u.cut, points)
-        value, *gradient = u.fitted(points, side, gradient=True, normal=edge.normal)
-        # The condition gives u or du/dn more exactly than the fit does.
-        boundary = problem.boundary(points, edge.normal, side)
-        (a, b), g = boundary.coefficients(), boundary.values(problem.time)
-        slope = np.sum(gradient * edge.normal, axis=0)
-        stiff = np.abs(a) * u.cut.grid.h >= np.abs(b)
-        change = np.where(stiff, 0, (g - a * value) / np.where(stiff, 1, b) - slope)
-        value = np.where(stiff, (g - b * slope) / np.where(stiff, a, 1), value)
-        outward = np.array(problem.axis_factors()) @ (
-            (gradient + change * edge.normal) * edge.normal
-        )
-        beta = boundary.evaluate(replace(problem.beta, positive=False))
+        value = problem.known_values(points, edge.normal, side, problem.time)
+        free = np.isnan(value)
+        value[free] = u.fitted(points[:, free], side[free], normal=edge.normal[:, free])
         length += float(weights.sum())
-        conductance += float(weights @ beta) * max(problem.axis_factors())
         along += float(np.nansum(weights * value))
-        flux += float(np.nansum(weights * beta * outward))
 
     def on_edge(points: Floats, side: Ints) -> Floats:
         return edge_values(problem, u, points, side)
@@ -71,15 +68,10 @@ def elliptic_quantities(problem: Elliptic, u: Reconstruction, size: float) -> Qu
         "mean": integrals.totals[0] / integrals.volume,
         "integral": integrals.totals[0],
         "boundary_integral": along,
-        "boundary_flux": flux,
     }
-    factors = (1, 1, 1, integrals.volume, length, 10 * conductance / u.cut.grid.h)
-    return Quantities(
-        values,
-        dict(zip(values, size * np.array(factors), strict=True)),
-        integrals.unseen,
-        integrals.accuracy,
-    )
+    factors = (1, 1, 1, integrals.volume, length)
+    scales = dict(zip(values, size * np.array(factors), strict=True))
+    return Quantities(values, scales, integrals.unseen, integrals.accuracy)
 
 
 def pipe_quantities(problem: Pipe, u: Reconstruction, solution: Solution) -> Quantities:

@@ -34,7 +34,10 @@ def noise(solution: Solution) -> float:
     size = max(largest(u), largest(np.nan_to_num(solution.trace)))
     if not np.isfinite(size):
         raise SolveError("the solution is not finite. Check the size of the data, or rescale them.")
-    level = max(100 * EPSILON * size, solution.noise)
+    # Far from the origin, the coordinates themselves are rounded more coarsely.
+    box = np.array(solution.cut.grid.box)
+    coarseness = max(largest(box) / np.ptp(box, axis=1).max(), 1)
+    level = max(100 * EPSILON * size * coarseness, solution.noise)
     # An iteration that was stopped early leaves an error that must not pass for round-off.
     level += min(3 * solution.solved.error, 1e-10 * size)
     if system is None or solution.inverse is None:

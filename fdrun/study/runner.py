@@ -11,7 +11,7 @@ from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError
 from fdrun.study import executors
-from fdrun.study.admission import admit
+from fdrun.study.admission import admit, order_limits
 from fdrun.study.measuring import Outcome, Task
 from fdrun.study.records import Field, Run
 from fdrun.study.results import Series, Study
@@ -110,7 +110,9 @@ def _conclude(
         place = divmod(first // rungs, len(experiment.methods))
         variant, method = experiment.variant(place[0]), experiment.methods[place[1]]
         own = with_orders(runs[first : first + rungs])
-        summary = summarise(own, method.expected_order(variant.case.problem))
+        problem = variant.case.problem
+        order = 1 if order_limits(problem, experiment.ladder) else method.expected_order(problem)
+        summary = summarise(own, order)
         study.series.append(Series(variant, own, summary, functools.partial(field, *place)))
         for run in own:
             for message in run.warnings:

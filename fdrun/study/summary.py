@@ -11,7 +11,8 @@ from fdrun.study.records import NORMS, Run, Summary, Verdict
 
 _CAUSES = (
     "Likely causes: a corner, or a change of condition, where the solution is not smooth; data "
-    "that jump, or that disagree with 'exact'; grids too coarse for the shape; or round-off."
+    "that jump, or that disagree with 'exact'; grids too coarse for the shape; a high contrast in "
+    "beta; or round-off."
 )
 _SMOOTH = ("integral", "flow_rate", "probe")
 """The quantities whose order is the method's, with no derivative or search in between."""
@@ -36,11 +37,16 @@ def with_orders(runs: Sequence[Run]) -> list[Run]:
 def summarise(runs: Sequence[Run], expected_order: float) -> Summary:
     good = [run for run in reversed(runs) if run.status == "ok"]
     estimates = {}
+    # Refining space alone says nothing of the error in time.
+    steps = [run.time_steps for run in good[:3] if run.time_steps]
+    blind = any(fine <= coarse for fine, coarse in itertools.pairwise(steps))
     for name in good[0].values if good else ():
         known = list(itertools.takewhile(lambda run, k=name: run.values[k] is not None, good))  # type: ignore[misc]
         noise = max(((run.noise or {}).get(name) or 0.0 for run in known[:3]), default=0.0)
         values = [run.values[name] or 0.0 for run in known]
-        estimates[name] = estimate([run.h for run in known], values, expected_order, noise)
+        estimates[name] = (
+            None if blind else estimate([run.h for run in known], values, expected_order, noise)
+        )
     orders = {norm: _order(good, norm) for norm in NORMS} if good and good[0].errors else None
     run = runs[0]
     return Summary(
@@ -56,9 +62,10 @@ def doubt(summary: Summary, runs: Sequence[Run]) -> str | None:
         if order is None or order >= (0.7 if len(runs) > 2 else 0.4) * expected:
             return None
     else:
-        watched = {k: e for k, e in summary.estimates.items() if e and k.startswith(_SMOOTH)}
-        if diverging := [name for name, e in watched.items() if e.trend == "diverging"]:
-            return f"{diverging[0]} does not converge on these grids, so do not use it. {_CAUSES}"
+        known = {k: e for k, e in summary.estimates.items() if e}
+        if diverging := [name for name, e in known.items() if e.trend == "diverging"]:
+            return f"do not use {', '.join(diverging)}: no convergence on these grids. {_CAUSES}"
+        watched = {k: e for k, e in known.items() if k.startswith(_SMOOTH)}
         slow = [(e.order, k) for k, e in watched.items() if e.order and e.order < 0.7 * expected]
         if not slow:
             return None

@@ -22,6 +22,7 @@ from fdrun.problems.data import Data
 from fdrun.problems.kinds import Derivative, Elliptic, Heat, Problem
 from fdrun.solvers.direct import factorise
 from fdrun.study.integrals import sides_at
+from fdrun.study.smoothness import find_jump
 
 _CHEAP_NODES = 300_000
 """Larger grids are checked by their own runs, which make the same evaluations."""
@@ -52,7 +53,12 @@ def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake
         )
     if isinstance(problem, Elliptic):
         yield from _check_conditions(problem, cuts[-1])
-        _check_continuous(problem.beta, cuts[-1])
+        if jump := find_jump(problem.beta, cuts[-1]):
+            raise IllPosedError(
+                f"{jump}, which is not on an interface. Give the region as 'interface', and write "
+                "'beta: {inside: ..., outside: ...}'.",
+                "beta",
+            )
         if not isinstance(problem, Heat):
             _check_balance(problem, cuts[-1])
             _check_resonance(problem, cuts[-1])
@@ -134,37 +140,6 @@ def _check_conditions(problem: Elliptic, cut: Cut) -> Iterator[Mistake]:
                 ("problem", "boundary", k, "where"),
                 "no grid line crosses the stretch of boundary that it selects. Use finer grids.",
             )
-
-
-def _check_continuous(beta: Data, cut: Cut) -> None:
-    """A jump in beta that is not on the interface would be silently smoothed over or ignored."""
-    if not beta.branches:
-        return
-    grid, unknown = cut.grid, np.flatnonzero(cut.unknown)
-    for axis, stride in enumerate(grid.strides):
-        nodes = unknown[cut.blocked[unknown] & (2 << 2 * axis) == 0]
-        nodes = nodes[
-            ~np.isin(nodes, cut.interface_nodes) & ~np.isin(nodes + stride, cut.interface_nodes)
-        ]
-        a, b, side = grid.points(nodes), grid.points(nodes + stride), cut.side.ravel()[nodes]
-        at_a, at_b = beta.at(a, side), beta.at(b, side)
-        for halving in range(40):
-            live = np.abs(at_a - at_b) > 1e-6 * at_a
-            a, b, side, at_a, at_b = a[:, live], b[:, live], side[live], at_a[live], at_b[live]
-            if not len(side):
-                break
-            if halving == 39:
-                raise IllPosedError(
-                    f"beta jumps from {at_a[0]:g} to {at_b[0]:g} at {show_point(a[:, 0])}, which "
-                    "is not on an interface. Give the region as 'interface', and write "
-                    "'beta: {inside: ..., outside: ...}'.",
-                    "beta",
-                )
-            middle = (a + b) / 2
-            at_middle = beta.at(middle, side)
-            left = np.abs(at_middle - at_a) > np.abs(at_middle - at_b)
-            a, at_a = np.where(left, a, middle), np.where(left, at_a, at_middle)
-            b, at_b = np.where(left, middle, b), np.where(left, at_middle, at_b)
 
 
 def _check_balance(problem: Elliptic, cut: Cut) -> None:

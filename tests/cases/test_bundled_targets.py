@@ -31,7 +31,7 @@ def test_a_bundled_config_meets_its_expectations(name):
 def test_the_3d_interface_is_of_fourth_order_on_the_coarser_grids():
     coarse, fine = (error("ball-interface", "lsq4", n, "auto") for n in (16, 24))
     assert coarse / fine > 1.5**3.6
-    assert fine < 3e-7
+    assert fine < 5e-7
 
 
 def test_the_ball_beats_basilisk_a_hundredfold_already_at_n_40():

@@ -75,3 +75,13 @@ def test_the_error_bars_cover_the_true_error_in_95_percent_of_draws():
 def test_the_error_bars_cover_95_percent_of_many_draws():
     ladders = [[16, 32, 64], [20, 28, 40, 56], [32, 48, 64], [16, 24, 32, 48, 64], [24, 36, 54]]
     assert coverage(range(100, 160), ["mcl", "mcq", "lsq2", "lsq4"], ladders) >= 0.95
+
+
+def test_a_source_that_jumps_between_nodes_is_warned_about_and_widens_the_bars():
+    # -Δu = 1 on r < a, in the unit disc: u(0) = a²(1 - 2 log a)/4.
+    problem = {"box": SQUARE, "domain": "r < 1", "boundary": {"dirichlet": 0}}
+    problem["source"] = "where(r < 0.43, -1, 0)"
+    result = study(problem, ["lsq6"], [24, 32, 48, 64], probes=[[0, 0]])
+    assert "source jumps from" in result.warnings[0]
+    error = abs(result.runs[-1].probes[0] - 0.43**2 * (1 - 2 * np.log(0.43)) / 4)
+    assert error <= result.series[0].summary.estimates["probe_1"].uncertainty

@@ -69,7 +69,8 @@ def test_a_probe_outside_the_domain_is_refused_and_one_on_its_edge_is_not():
     [
         f"{DISC}, source: 1, boundary: {{neumann: 1/2}}",
         f"{DISC}, source: x, boundary: {{neumann: 0}}",
-        f"{DISC}, source: 'where(r < 0.5, 4, 0)', boundary: {{neumann: 1/2}}",
+        f"{DISC}, interface: r < 0.5, source: {{inside: 4, outside: 0}}, "
+        "boundary: {neumann: 1/2}",
         f"{DISC}, sigma: 1, source: 1, boundary: {{neumann: 0}}",
         f"{DISC}, interface: r < 0.5, jump: {{flux: 1}}, boundary: {{neumann: 1/2}}",
         f"{DISC}, beta: 2 + x, exact: sin(9*x)*exp(y), boundary: {{neumann: exact}}",
@@ -87,6 +88,11 @@ def test_a_probe_outside_the_domain_is_refused_and_one_on_its_edge_is_not():
 )
 def test_a_well_posed_problem_raises_no_alarm(problem):
     assert admitted(problem) == []
+
+
+def test_a_source_that_jumps_can_balance_neumann_data():
+    (warning,) = admitted(f"{DISC}, source: 'where(r < 0.5, 4, 0)', boundary: {{neumann: 1/2}}")
+    assert "order 1 at best" in warning
 
 
 @pytest.mark.parametrize("name", bundled.names())

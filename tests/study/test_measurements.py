@@ -20,7 +20,6 @@ def test_quantities_probes_and_gradients_converge_at_the_methods_order(order, si
         "mean": 2 * I1,
         "integral": 2 * np.pi * I1,
         "boundary_integral": 2 * np.pi * I0,
-        "boundary_flux": 2 * np.pi * I1,
         "probe_1": np.exp(0.6 * 0.123 - 0.8 * 0.456),
         "probe_2": np.exp(-0.28),
     }

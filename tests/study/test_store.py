@@ -79,7 +79,7 @@ def test_a_sweep_reuses_a_single_run_of_its_value(solve):
 
 
 def flipped(data):
-    middle = len(data) // 2
+    middle = data.rindex(b"\x93NUMPY") + 140  # Within the last array, past its header.
     return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
 
 
