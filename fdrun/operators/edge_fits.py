@@ -111,7 +111,7 @@ def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     todo = np.arange(len(sites.anchor))
     for attempt in _ladder(cut.grid.dimension, degree):
         work = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
-        groups = [todo[part] for part in batches(len(todo), max(400_000 // work, 16))]
+        groups = [todo[part] for part in batches(len(todo), max(800_000 // work, 16))]
         results = threads.each(functools.partial(_fit, cut, sites, attempt), groups)
         found += [fits for fits in results if len(fits.sites)]
         todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))

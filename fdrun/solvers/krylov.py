@@ -57,7 +57,7 @@ def gmres(
                 f"{name} did not converge: after {iterations} iterations the relative error is "
                 f"still about {error / (size or 1):.0e}. Use the solver 'auto' or 'direct'."
             )
-        last, gain = error, max(0.3 * tolerance * size / error, _GAIN)
+        last, gain = error, max(0.3 * tolerance * max(size / error, 1), _GAIN)
         np.divide(residual, error, out=basis[0])
         length = float(np.linalg.norm(basis[0]))
         basis[0] /= length
@@ -67,11 +67,9 @@ def gmres(
             if not np.isfinite(hessenberg).all():
                 raise SolveError(f"{name} broke down on this problem. Use the solver 'direct'.")
             y = np.linalg.lstsq(hessenberg[: k + 1, :k], first[: k + 1])[0]
-            if np.linalg.norm(hessenberg[: k + 1, :k] @ y - first[: k + 1]) <= max(
-                gain, 0.3 * tolerance
-            ):
+            if np.linalg.norm(hessenberg[: k + 1, :k] @ y - first[: k + 1]) <= gain:
                 break
-            basis[k] /= hessenberg[k, k - 1]
+            basis[k] *= 1 / hessenberg[k, k - 1]
         x += (error * length * y) @ basis[:k]
         iterations += k
 
