@@ -28,8 +28,9 @@ def _faster(
 ) -> tuple[str, str, str, bool]:
     """`factor` is the least speed-up wanted; below 1 it allows fdrun to be slower."""
     ratio = theirs / ours
-    found = f"{ratio:.1f}× faster" if ratio >= 1 else f"{1 / ratio:.1f}× slower"
-    wanted = f"{factor:g}× faster" if factor >= 1 else f"within {1 / factor:g}×"
+    found = f"{ratio:.3g}× faster" if ratio >= 1 else f"{1 / ratio:.3g}× slower"
+    wanted = f"{factor:g}× faster" if factor > 1 else f"within {1 / factor:g}×"
+    wanted = "faster" if factor == 1 else wanted
     return work, f"{_show(ours)}; {peer} {_show(theirs)}: {found}", wanted, ratio >= factor
 
 
@@ -101,7 +102,12 @@ def contrast() -> Rows:
         for n in (128, 256, 512, 1024)
     ]
     work = "Star interface, `lsq4`, contrast 1e-4 to 1e4, n = 128, 256, 512, 1024"
-    yield work, f"at most {', '.join(map(str, most))} iterations", "at most 40", max(most) <= 40
+    yield (
+        work,
+        f"at most {', '.join(map(str, most))} iterations",
+        "at most 40, not growing",
+        max(most) <= 40 and most[-1] <= 1.1 * most[0],
+    )
 
 
 def _time_to(
@@ -165,11 +171,15 @@ def start_up() -> Rows:
 def two_cores() -> Rows:
     problem = DISC | {"parameters": {"k": 1}, "exact": "cos(k*x + y)"}
     sweep = {"sweep": {"k": [1 + k / 10 for k in range(12)]}}
-    text = json.dumps(config(problem, "lsq4", 224, "direct") | sweep)
+    text = json.dumps(config(problem, "lsq4", 300, "direct") | sweep)
     command = ["-m", "fdrun", "convergence", "case.yaml", "--no-plots", "--jobs"]
     two, one = side_by_side(*(lambda j=j: process([*command, j], text)[0] for j in "21"), repeats=3)
     yield _faster(
-        "A sweep of 12 equal runs, `--jobs 2`, whole process", two, "`--jobs 1`", one, 1.6
+        "A sweep of 12 runs of about a second, `--jobs 2`, whole process",
+        two,
+        "`--jobs 1`",
+        one,
+        1.6,
     )
 
 

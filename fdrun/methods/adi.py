@@ -15,7 +15,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import lapack
 
 from fdrun.arrays import EPSILON, Field, Floats, largest
 from fdrun.errors import ConfigError
@@ -117,12 +117,16 @@ class _Step:
 
 def _lines(mu: float, count: int) -> Callable[[Floats], Floats]:
     """Solves (1 - mu δ²) x = b for every column of b."""
-    factor = cholesky_banded(np.tile([[-mu], [1 + 2 * mu]], count))
-    return lambda b: cho_solve_banded((factor, False), b, overwrite_b=True, check_finite=False)
+    if count == 1:
+        return lambda b: b / (1 + 2 * mu)
+    diagonal, beside, _ = lapack.dpttrf(np.full(count, 1 + 2 * mu), np.full(count - 1, -mu))
+    return lambda b: np.asarray(lapack.dpttrs(diagonal, beside, b, overwrite_b=True)[0])
 
 
 def _bend(wall: Floats) -> Floats:
     """δ² along a wall. Its ends are extrapolated, since the data may jump at a corner."""
     if len(wall) < 3:
         return np.zeros(len(wall))
-    return np.pad(np.diff(wall, 2), 1, mode="reflect", reflect_type="odd")
+    bend = np.diff(wall, 2)
+    ends = 2 * bend[[0, -1]] - bend[[1, -2]] if len(bend) > 1 else bend[[0, 0]]
+    return np.concatenate([ends[:1], bend, ends[1:]])

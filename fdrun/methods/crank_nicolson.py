@@ -57,6 +57,7 @@ def march(problem: Heat, system: LinearSystem, solver: Solver) -> Solution:
         replace(solved, values=u, iterations=iterations or None, error=error),
         dirichlet_trace(problem, cut),
         system,
+        stage=solved.values,
         snapshots=tuple(snapshots.taken),
         time_steps=steps,
         noise=EPSILON * peak * (100 + 10 * steps),

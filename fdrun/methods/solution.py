@@ -20,7 +20,9 @@ class Solution:
     system: LinearSystem | None = None
     """The last system that was solved."""
     inverse: Inverse | None = None
-    """The prepared solver, if the values are that system's solution."""
+    """The prepared solver, for a steady problem."""
+    stage: Floats | None = None
+    """For a time stepper, the solution of that system."""
     floating: tuple[int, ...] = ()
     """The pieces of the domain on which the solution is fixed only up to a constant."""
     snapshots: tuple[tuple[float, Floats], ...] = ()

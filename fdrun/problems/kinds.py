@@ -1,5 +1,6 @@
 """The kinds of problem. None of them holds the exact solution: a method cannot read it."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -7,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
+from fdrun.errors import IllPosedError
 from fdrun.formulas import Formula
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import INNER, OUTER, Cut
@@ -42,6 +44,14 @@ class Problem:
     def coarse_grid(self) -> Grid:
         """A cheap grid on which to look at the data before any solve."""
         return Grid.over(self.box, (509, 61, 19)[self.dimension - 1])
+
+    def rough_cut(self, n: int) -> Cut:
+        """A cheap cut, unless the domain is so small that it takes the grid with n intervals."""
+        with contextlib.suppress(IllPosedError):
+            cut = self.cut(self.coarse_grid())
+            if np.count_nonzero(cut.unknown) > 30:
+                return cut
+        return self.cut(Grid.over(self.box, n))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ from fdrun.solvers.direct import factorise
 from fdrun.solvers.network import Network, coarsen, parents_of
 
 _COARSEST = 1500
+_REVISITED = 10_000
 _THREADED = 60_000
 _PARTS = 8
 """The same for any number of threads, so that the rounding is too."""
@@ -88,8 +89,15 @@ def _lay_out(network: Network, axis: int, shares: Floats, smooth: bool, solves: 
 
 
 class Cycle:
-    def __init__(self, network: Network, finest: Network | None = None) -> None:
-        """`finest` may give the first level better rows than those it is coarsened from."""
+    def __init__(
+        self, network: Network, finest: Network | None = None, twice: bool = False
+    ) -> None:
+        """`finest` may give the first level better rows than those it is coarsened from.
+
+        With `twice`, the middle levels are visited twice. Each level blurs an interface a little,
+        so without that the iterations grow with n.
+        """
+        self._twice = twice
         kernels = clock.load("fdrun.solvers.kernels")
         self._relax, self._restrict, self._prolong = (
             kernels.relax,
@@ -142,8 +150,10 @@ class Cycle:
         if level.coarse_e is not level.coarse_r:
             level.coarse_e.fill(0)
         change = self.improve(level.coarse_e, level.coarse_r, depth + 1)
-        if level.coarse_e is not level.coarse_r and depth < 3:
-            change = largest(level.coarse_e)
+        if level.coarse_e is not level.coarse_r:
+            if self._twice and depth >= 3 and len(level.coarse_e) > _REVISITED:
+                self.improve(level.coarse_e, level.coarse_r, depth + 1)
+            change = largest(level.coarse_e) if depth < 3 else change
         keep = float(level.smooth)
         threads.each(
             lambda s: self._prolong(e, level.coarse_e, level.rows, level.transfer, keep, *s), spans

@@ -32,7 +32,7 @@ class Multigrid(Iterative):
             return Direct().prepare(operator)
         network = stand_in(operator)
         own = with_true_rows(network, operator) if operator.nearest_neighbours else None
-        cycle = Cycle(network, own)
+        cycle = Cycle(network, own, twice=operator.cut.interface is not None)
 
         def approximate(r: Floats) -> Floats:
             e = np.zeros(len(r))

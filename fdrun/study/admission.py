@@ -1,7 +1,6 @@
 """Everything that can be refused before the first solve, is."""
 
 import bisect
-import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -15,12 +14,12 @@ from fdrun.errors import FormulaError, IllPosedError
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Case, Derivative, Elliptic, Heat, Problem
+from fdrun.problems.kinds import Case, Derivative, Heat, Problem
 from fdrun.study import memory
 from fdrun.study.agreement import disagreements
 from fdrun.study.measuring import Task
-from fdrun.study.smoothness import narrow_data, rough_data
-from fdrun.study.wellposed import check_problem, rough_cut
+from fdrun.study.resolution import fixed_step, narrow_data, rough_data
+from fdrun.study.wellposed import check_problem
 
 
 def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
@@ -41,13 +40,9 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         for variant in map(experiment.variant, range(len(experiment.sweep))):
             posed = _caught(check_problem(variant, experiment.ladder))
             refuse(told(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
-            doubts = [*disagreements(variant.case, experiment.ladder[0])]
-            doubts += [
-                *order_limits(variant.case.problem, experiment.ladder),
-                *_fixed_step(variant.case.problem, experiment.ladder),
-            ]
-            doubts += narrow_data(variant.case.problem, experiment.ladder)
-            for path, text in doubts:
+            problem, ladder = variant.case.problem, experiment.ladder
+            doubts = (check(problem, ladder) for check in (rough_data, narrow_data, fixed_step))
+            for path, text in itertools.chain(disagreements(variant.case, ladder[0]), *doubts):
                 warnings.setdefault(tuple(path), next(told(variant, [(path, text)])))
     return list(warnings.values())
 
@@ -58,27 +53,6 @@ def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
     return sorted(
         range(len(sweep)), key=lambda k: sum(sweep[k][key] not in ends[key] for key in ends)
     )
-
-
-def order_limits(problem: Problem, ladder: tuple[int, ...]) -> list[Mistake]:
-    """The data that hold every method to first order."""
-    if not isinstance(problem, Elliptic) or not (problem.source.branches or problem.sigma.branches):
-        return []
-    with np.errstate(all="ignore"), contextlib.suppress(IllPosedError):
-        return list(rough_data(problem, rough_cut(problem, ladder[0])))
-    return []
-
-
-def _fixed_step(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    if isinstance(problem, Heat):
-        steps = [problem.steps(Grid.over(problem.box, n)) for n in ladder[-3:]]
-        if any(fine <= coarse for coarse, fine in itertools.pairwise(steps)):
-            yield (
-                ("problem", "time_step"),
-                f"the finest grids take {', '.join(map(str, steps))} steps, so the ladder cannot "
-                "see the error in time, and no error bars are given. Make the step shrink with h, "
-                "as in h/10.",
-            )
 
 
 def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:

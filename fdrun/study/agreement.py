@@ -14,7 +14,6 @@ from fdrun.geometry.cut import INNER, Cut
 from fdrun.problems import derived
 from fdrun.problems.data import Data
 from fdrun.problems.kinds import Case, Elliptic, Heat
-from fdrun.study.wellposed import rough_cut
 
 _TOLERANCE = 1e-8
 _SERIES_TERMS = 8
@@ -26,7 +25,7 @@ def disagreements(case: Case, n: int) -> Iterator[Mistake]:
         return
     # `exact` need not be differentiable, or even defined, where the data are typed.
     with contextlib.suppress(IllPosedError):
-        cut = rough_cut(problem, n)
+        cut = problem.rough_cut(n)
         for compare in (_in_domain, _on_boundary, _on_interface):
             for t in _times(problem):
                 with contextlib.suppress(IllPosedError):

@@ -10,10 +10,11 @@ from fdrun.solvers.direct import SINGULAR
 
 def residual(solution: Solution) -> float | None:
     """max|D⁻¹r| / max|u|, where D holds the size of each row."""
-    if solution.system is None or solution.inverse is None:
+    if solution.system is None:
         return None
+    u = solution.values if solution.stage is None else solution.stage
     operator, grid = solution.system.operator, solution.cut.grid
-    r = operator.apply(solution.values)
+    r = operator.apply(u)
     r -= solution.system.right_side()
     stencil = operator.stencil
     rows = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
@@ -21,7 +22,7 @@ def residual(solution: Solution) -> float | None:
     irregular = r.ravel()[operator.rows] / (abs(operator.coupling).sum(axis=1) / 2)
     np.divide(r, rows, out=r, where=operator.regular)
     r.ravel()[operator.rows] = irregular
-    return largest(r) / (largest(solution.values) or 1.0)
+    return largest(r) / (largest(u) or 1.0)
 
 
 def noise(solution: Solution) -> float:

@@ -11,9 +11,10 @@ from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError
 from fdrun.study import executors
-from fdrun.study.admission import admit, order_limits
+from fdrun.study.admission import admit
 from fdrun.study.measuring import Outcome, Task
 from fdrun.study.records import Field, Run
+from fdrun.study.resolution import rough_data
 from fdrun.study.results import Series, Study
 from fdrun.study.store import DamagedError, Store
 from fdrun.study.summary import doubt, judge, summarise, with_orders
@@ -111,7 +112,7 @@ def _conclude(
         variant, method = experiment.variant(place[0]), experiment.methods[place[1]]
         own = with_orders(runs[first : first + rungs])
         problem = variant.case.problem
-        order = 1 if order_limits(problem, experiment.ladder) else method.expected_order(problem)
+        order = 1 if any(rough_data(problem, experiment.ladder)) else method.expected_order(problem)
         summary = summarise(own, order)
         study.series.append(Series(variant, own, summary, functools.partial(field, *place)))
         for run in own:

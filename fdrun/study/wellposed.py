@@ -22,7 +22,7 @@ from fdrun.problems.data import Data
 from fdrun.problems.kinds import Derivative, Elliptic, Heat, Problem
 from fdrun.solvers.direct import factorise
 from fdrun.study.integrals import sides_at
-from fdrun.study.smoothness import find_jump
+from fdrun.study.resolution import find_jump
 
 _CHEAP_NODES = 300_000
 """Larger grids are checked by their own runs, which make the same evaluations."""
@@ -35,7 +35,7 @@ def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake
     problem, exact = variant.case.problem, variant.case.exact
     grids = [Grid.over(problem.box, n) for n in ladder]
     cheap = [grid for grid in grids if grid.size <= _CHEAP_NODES]
-    cuts = [problem.cut(grid) for grid in cheap] or [rough_cut(problem, ladder[0])]
+    cuts = [problem.cut(grid) for grid in cheap] or [problem.rough_cut(ladder[0])]
     outside = cuts[0].region.locate(variant.probes, 4 * grids[0].roundoff) == OUTSIDE
     for k in np.flatnonzero(outside):
         point = show_point(variant.probes[:, k])
@@ -62,19 +62,6 @@ def check_problem(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake
         if not isinstance(problem, Heat):
             _check_balance(problem, cuts[-1])
             _check_resonance(problem, cuts[-1])
-
-
-def rough_cut(problem: Problem, n: int) -> Cut:
-    """A cheap cut; or, if the domain is too small for that, a finer one of up to n intervals."""
-    try:
-        cut = problem.cut(problem.coarse_grid())
-        if np.count_nonzero(cut.unknown) > 30:
-            return cut
-    except IllPosedError:
-        pass
-    while Grid.over(problem.box, n).size > _MOST_NODES:  # It may be meant for a larger machine.
-        n //= 2
-    return problem.cut(Grid.over(problem.box, n))
 
 
 def _volume_data(problem: Problem) -> list[Data]:

@@ -12,7 +12,8 @@ import fdrun
 from fdrun.config.loading import load
 from fdrun.errors import SolveError
 from fdrun.solvers import auto, multigrid
-from fdrun.solvers.direct import condition_number
+from fdrun.solvers.base import Solved
+from fdrun.solvers.direct import Direct, condition_number
 from fdrun.study.runner import run_study
 
 DISC = {"box": WIDE, "domain": "r < 1", "exact": "cos(x + y)*exp(x)"}
@@ -128,3 +129,12 @@ def test_the_compiled_cache_works_when_neither_the_install_nor_home_can_be_writt
         == "2.0\n"
     )
     assert list(tmp_path.glob("fdrun-numba-*/**/*.nbi"))
+
+
+@pytest.mark.parametrize("problem", [DISC, "cooling-disc"], ids=["steady", "heat"])
+def test_a_wrong_answer_from_the_solver_is_a_failed_run(problem, monkeypatch):
+    monkeypatch.setattr(
+        Direct, "prepare", lambda *_: lambda b, rough=False: Solved(-1e-4 * b, "direct")
+    )
+    result = run_study(load({"problem": problem, "methods": "mcq", "ladder": [12]}))
+    assert "left a residual" in result.runs[0].message

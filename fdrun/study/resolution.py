@@ -1,4 +1,4 @@
-"""Find data that the grid cannot follow: a jump where there is no interface, or a narrow peak."""
+"""What refining the grid will not resolve: a stray jump, a narrow peak, or a fixed time step."""
 
 import contextlib
 import itertools
@@ -48,10 +48,13 @@ def find_jump(data: Data, cut: Cut, t: float = 0.0) -> str | None:
     return None
 
 
-def rough_data(problem: Problem, cut: Cut) -> Iterator[Mistake]:
+def rough_data(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
     """A source or sigma that jumps between nodes is placed only to within a step: order 1."""
     for data in (problem.source, problem.sigma) if isinstance(problem, Elliptic) else ():
-        jump = data.key != "exact" and find_jump(data, cut, problem.time)
+        jump = None
+        if data.key != "exact" and data.branches:
+            with np.errstate(all="ignore"), contextlib.suppress(IllPosedError):
+                jump = find_jump(data, problem.rough_cut(ladder[0]), problem.time)
         if jump:
             sides = f"'{data.key}: {{inside: ..., outside: ...}}'"
             fix = f"Give the region as 'interface', and write {sides}."
@@ -103,3 +106,15 @@ def _exceeding(formula: Formula, region: Region, grid: Grid, size: float) -> Flo
         doubt = np.flatnonzero((bound > size) & (region.survey(low, low + width) != OUTSIDE))
         low = low[:, doubt[np.argsort(-bound[doubt])[: _MOST_BOXES // 4**d]]]
     return None
+
+
+def fixed_step(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
+    if isinstance(problem, Heat):
+        steps = [problem.steps(Grid.over(problem.box, n)) for n in ladder[-3:]]
+        if any(fine <= coarse for coarse, fine in itertools.pairwise(steps)):
+            yield (
+                ("problem", "time_step"),
+                f"the finest grids take {', '.join(map(str, steps))} steps, so the ladder cannot "
+                "see the error in time, and no error bars are given. Make the step shrink with h, "
+                "as in h/10.",
+            )
