@@ -1,6 +1,6 @@
 """What a method returns."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Solution:
     """The last system that was solved."""
     inverse: Inverse | None = None
     """The prepared solver, for a steady problem."""
+    _: KW_ONLY
     stage: Floats | None = None
     """For a time stepper, the solution of that system."""
     floating: tuple[int, ...] = ()

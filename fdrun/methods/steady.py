@@ -45,7 +45,7 @@ def solve_steady(problem: Elliptic, system: LinearSystem, solver: Solver) -> Sol
     imbalance[list(floating)] = solved.values.ravel()[pins] / uniform.ravel()[pins]
     solved = replace(solved, values=solved.values - imbalance[pieces] * uniform)
     system = replace(system, correction=system.correction - imbalance[pieces])
-    return Solution(cut, solved, trace, system, inverse, floating)
+    return Solution(cut, solved, trace, system, inverse, floating=floating)
 
 
 def _central_node(piece: Ints, regular: Ints) -> int:
