@@ -189,13 +189,19 @@ def _limits(arrays: Sequence[Floats]) -> Range | None:
 
 
 def _fullest_planes(field: Field) -> list[Plane]:
-    """Across each axis, the middle one of the planes with the most inner unknowns."""
+    """Across each axis, the middle one of the planes with the most inner unknowns.
+
+    Planes on which u all but vanishes are passed over: an odd solution would show only its noise.
+    """
     if field.u.ndim == 2:
         return [None]
     inner = field.side == INNER
     planes: list[Plane] = []
     for axis in range(3):
-        counts = np.count_nonzero(inner, axis=tuple({0, 1, 2} - {axis}))
+        others = tuple({0, 1, 2} - {axis})
+        size = np.fmax(np.fmax.reduce(field.u, axis=others), -np.fmin.reduce(field.u, axis=others))
+        faint = size < 0.4 * np.fmax.reduce(size)
+        counts = np.where(faint, -1, np.count_nonzero(inner, axis=others))
         fullest = np.flatnonzero(counts == counts.max())
         planes.append((axis, int(fullest[len(fullest) // 2])))
     return planes
