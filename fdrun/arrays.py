@@ -1,4 +1,4 @@
-"""Array types, and the helpers that every stage uses.
+"""Array types, and the small functions that every stage uses.
 
 Points are stored coordinate first: `points[0]` holds every x, `points[1]` every y.
 """
