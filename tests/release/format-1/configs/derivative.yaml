@@ -1,0 +1,2 @@
+problem: second-derivative-hole
+ladder: [40]
