@@ -16,9 +16,10 @@ from fdrun.errors import ConfigError, nearest, quote
 from fdrun.geometry.grid import Grid
 from fdrun.operators.operator import Sparse
 from fdrun.problems.kinds import Elliptic, Heat
-from fdrun.report import output, tables
+from fdrun.report import output
+from fdrun.report.text import tables
 from fdrun.study.admission import admit
-from fdrun.study.measuring import problem_for
+from fdrun.study.one_run import problem_for
 from fdrun.study.records import Field, Run, Summary
 from fdrun.study.results import Study
 from fdrun.study.runner import run_study

@@ -9,11 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-# The element type in these names is documentation: NumPy's stubs lose it in most arithmetic.
-Floats: TypeAlias = NDArray[Any]
-Ints: TypeAlias = NDArray[Any]
-Bools: TypeAlias = NDArray[Any]
-Field: TypeAlias = Floats | float
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Nodal: TypeAlias = Floats | float
 """A value for each node, or one value for all."""
 
 EPSILON = float(np.finfo(float).eps)
@@ -26,12 +25,12 @@ def batches(count: int, size: int) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
-def take(field: Field, nodes: Ints | slice) -> Field:
+def take(field: Nodal, nodes: Ints | slice) -> Nodal:
     """The values of a field at flat node indices."""
     return field.ravel()[nodes] if isinstance(field, np.ndarray) else field
 
 
-def largest(values: Field) -> float:
+def largest(values: Nodal) -> float:
     """The largest magnitude; zero for an empty array."""
     return float(np.maximum(np.max(values, initial=0.0), -np.min(values, initial=0.0))) + 0.0
 

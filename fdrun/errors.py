@@ -1,7 +1,12 @@
 """The errors that fdrun raises on purpose. Each message is meant for the user as it stands."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+KeyPath = Sequence[str | int]
+"""The way to a value of a config, as in ("problem", "boundary", 0)."""
+Mistake = tuple[KeyPath, str]
+"""What is wrong or doubtful there, and the fix."""
 
 
 class FdrunError(Exception):

@@ -98,8 +98,8 @@ def test_every_attribute_promised_to_plugins_exists():
         assert reduce(getattr, path.split("."), objects[owner]) is not None
 
 
-def test_the_reference_has_every_key_option_function_and_limit():
-    text = text_of("docs/config.md")
+def test_the_manual_has_every_key_option_function_and_limit():
+    text = "\n".join(map(text_of, PAGES[1:]))
     words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     sections = (schema.Config, schema.Expectation, schema.ConditionSpec, *schema.KINDS.values())
     keys = {key for section in sections for key in section.model_fields}

@@ -117,7 +117,7 @@ def check(config: str, **changes: Any) -> None:
     """
     experiment = common.load_experiment(config, **changes)
 
-    from fdrun.report.problem import describe
+    from fdrun.report.text.check import describe
     from fdrun.study.admission import admit
 
     doubts = admit(experiment)

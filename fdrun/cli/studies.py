@@ -90,7 +90,8 @@ def _study(
     experiment = common.load_experiment(config, **changes)
 
     from fdrun.config.experiment import with_values
-    from fdrun.report import output, tables
+    from fdrun.report import output
+    from fdrun.report.text import tables
     from fdrun.study.runner import Listener, run_study
 
     folder = _writable(out or Path("results", output.folder_name(experiment.name)))

@@ -4,9 +4,6 @@ import functools
 from typing import Any
 
 from fdrun import limits
-from fdrun.config.comparisons import check_comparisons
-from fdrun.config.document import Mistake, Path
-from fdrun.config.fields import Scope
 from fdrun.config.schema import (
     ConditionSpec,
     DerivativeSpec,
@@ -17,7 +14,7 @@ from fdrun.config.schema import (
     ProblemSpec,
     Sides,
 )
-from fdrun.errors import FormulaError
+from fdrun.errors import FormulaError, KeyPath, Mistake
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import variables
 from fdrun.geometry.grid import Box
@@ -26,6 +23,8 @@ from fdrun.problems import derived
 from fdrun.problems.boundary import Condition, ConditionKind
 from fdrun.problems.data import Data
 from fdrun.problems.kinds import Derivative, Elliptic, Heat, Pipe, Problem
+from fdrun.schema.comparisons import check_comparisons
+from fdrun.schema.values import Scope
 
 
 class Builder:
@@ -38,10 +37,10 @@ class Builder:
         self.exact = self.data("exact", getattr(spec, "exact", None))
         self.problem: Problem = self.build(spec)
 
-    def wrong(self, path: Path, message: str) -> None:
+    def wrong(self, path: KeyPath, message: str) -> None:
         self.mistakes.append((("problem", *path), message))
 
-    def formula(self, path: Path, text: str, role: str) -> Formula:
+    def formula(self, path: KeyPath, text: str, role: str) -> Formula:
         self.used |= variables(self.scope.tree(text, role))
         try:
             expression = self.scope.expression(text, role)
@@ -51,13 +50,13 @@ class Builder:
             self.wrong(path, str(error))
             return Formula(self.scope.expression("0 < 1" if role == "region" else "1", role))
 
-    def number(self, path: Path, text: str, *, positive: bool = False) -> float:
+    def number(self, path: KeyPath, text: str, *, positive: bool = False) -> float:
         value = float(self.formula(path, text, "constant").expr.value)
         if positive and value <= 0:
             self.wrong(path, f"it is {value:g}. Give a positive number.")
         return value
 
-    def region(self, path: Path, text: str | None) -> Region | None:
+    def region(self, path: KeyPath, text: str | None) -> Region | None:
         return None if text is None else Region(self.formula(path, text, "region").expr)
 
     def data(self, key: str, typed: str | Sides | None, role: str = "field") -> Data | None:
@@ -110,7 +109,7 @@ class Builder:
                 )
         return tuple(self.condition(["boundary", k], spec) for k, spec in enumerate(specs))
 
-    def condition(self, path: Path, spec: ConditionSpec) -> Condition:
+    def condition(self, path: KeyPath, spec: ConditionSpec) -> Condition:
         def on_edge(formula: Formula) -> Data:
             return Data("boundary", formula, formula, on_edge=True)
 
@@ -128,7 +127,7 @@ class Builder:
             value = derived.boundary_value(self.needed_exact(path), a, b, self.scope.dimension)
         return Condition(kind, a, b, value, self.region([*path, "where"], spec.where))
 
-    def needed_exact(self, path: Path) -> Data:
+    def needed_exact(self, path: KeyPath) -> Data:
         if self.exact is None:
             self.wrong(path, "it is 'exact', but the problem has none. Add it, or type the value.")
         return self.exact or Data.of("exact", 0)

@@ -5,12 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fdrun import limits
-from fdrun.config.document import Mistake
 from fdrun.config.experiment import Experiment
 from fdrun.config.parameters import scope_of
 from fdrun.config.schema import Config, Expectation, kind_of
 from fdrun.config.sweeps import can_sweep, sweep_path
-from fdrun.errors import nearest, quote
+from fdrun.errors import Mistake, nearest, quote
 from fdrun.formulas.expression import variables
 from fdrun.formulas.tokens import plain_name
 from fdrun.methods.base import Method

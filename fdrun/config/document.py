@@ -1,15 +1,12 @@
 """A config as a tree in which every value knows where it was written."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from fdrun import limits
-from fdrun.errors import ConfigError
-
-Path = Sequence[str | int]
-Mistake = tuple[Path, str]
+from fdrun.errors import ConfigError, KeyPath
 
 _MOST_SHOWN = 20
 
@@ -49,7 +46,7 @@ class Node:
             return [node.plain() for node in self.value]
         return self.value
 
-    def describe(self, path: Path, message: str) -> str:
+    def describe(self, path: KeyPath, message: str) -> str:
         """A message with the file, line and key of as much of the path as was written."""
         node, key = self, ""
         for part in path:

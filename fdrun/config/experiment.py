@@ -11,15 +11,15 @@ import yaml
 
 from fdrun.arrays import Floats
 from fdrun.config.cases import Builder
-from fdrun.config.document import Mistake, Node, Path, refuse
-from fdrun.config.fields import Scope
+from fdrun.config.document import Node, refuse
 from fdrun.config.parameters import scope_of
 from fdrun.config.schema import Config, ProblemSpec
 from fdrun.config.sweeps import with_value
-from fdrun.errors import FormulaError, quote
+from fdrun.errors import FormulaError, KeyPath, Mistake, quote
 from fdrun.formulas.tokens import plain_name
 from fdrun.methods.base import Method
 from fdrun.problems.kinds import Case
+from fdrun.schema.values import Scope
 from fdrun.solvers.base import Solver
 
 
@@ -54,7 +54,7 @@ class Experiment:
         solver: Solver = self.config.solver
         return solver
 
-    def describe(self, path: Path, message: str) -> str:
+    def describe(self, path: KeyPath, message: str) -> str:
         """A message with the file, line and key that it is about."""
         return self.document.describe(path, message)
 

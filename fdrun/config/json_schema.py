@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from fdrun.config.fields import options_model
 from fdrun.config.schema import Config
 from fdrun.methods import METHODS
 from fdrun.registry import Registry
+from fdrun.schema.values import options_model
 from fdrun.solvers import SOLVERS
 
 

@@ -8,17 +8,17 @@ from typing import Any
 
 from fdrun.config import bundled, consistency, editing
 from fdrun.config.consistency import Paths, named_by
-from fdrun.config.document import Mistake, Node, by_line, refuse
+from fdrun.config.document import Node, by_line, refuse
 from fdrun.config.experiment import Experiment
-from fdrun.config.fields import split
 from fdrun.config.reading import read_file
 from fdrun.config.schema import Config
 from fdrun.config.sweeps import sweep_path
 from fdrun.config.validation import validate
-from fdrun.errors import ConfigError, nearest, quote
+from fdrun.errors import ConfigError, Mistake, nearest, quote
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.problems.kinds import Heat, Problem
+from fdrun.schema.values import split
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -28,24 +28,26 @@ _LADDERS = ([20, 40, 80, 160], [32, 48, 64, 96, 128], [16, 24, 32])
 def load(source: Source, settings: Sequence[str] = (), **overrides: Any) -> Experiment:
     """`overrides` replace top-level keys, as the options of the same names do."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    told: list[str] = []
-    # Each step adds to `told` what it can go on from, and raises what it cannot.
+    messages: list[str] = []
+    # Each step adds to `messages` what it can go on from, and raises what it cannot.
     try:
-        root, stem = _document(source, told)
+        root, stem = _document(source, messages)
         editing.expand_preset(root)
         changed = [editing.apply_setting(root, text, Config.model_fields) for text in settings]
         for key, value in overrides.items():
             _override(root, key, value)
         config, mistakes = validate(root)
-        told += (root.describe(*mistake) for mistake in mistakes)
+        messages += (root.describe(*mistake) for mistake in mistakes)
         if config is not None:
             draft = _draft(config, root, stem)
             if len(draft.ladder) == 1 and ("ladder" in overrides or ["ladder"] in changed):
                 draft = _without_orders(draft)
-            told += (root.describe(*m) for m in _mistakes(draft, changed, overrides, bool(told)))
+            messages += (
+                root.describe(*m) for m in _mistakes(draft, changed, overrides, bool(messages))
+            )
     except ConfigError as error:
-        told += str(error).split("\n")
-    refuse(by_line(told))
+        messages += str(error).split("\n")
+    refuse(by_line(messages))
     return _completed(draft)
 
 

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from fdrun import limits
-from fdrun.config.document import Mistake, Path
-from fdrun.config.fields import Scope
 from fdrun.config.schema import kind_of
-from fdrun.errors import FormulaError, quote
+from fdrun.errors import FormulaError, KeyPath, Mistake, quote
 from fdrun.formulas import bind, parse
 from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL, variables
 from fdrun.formulas.tokens import plain_name, tokenize
+from fdrun.schema.values import Scope
 
 _RESERVED = (*COORDINATES, *NORMAL, "t", "exact")
 _PIPE_NUMBERS = {"viscosity": "1", "pressure_gradient": "-1"}
@@ -29,7 +28,7 @@ def scope_of(
     if isinstance(box, list) and not nested and len(box) == 2:
         dimension = 1
     mistakes: list[Mistake] = []
-    texts: dict[str, tuple[Path, Any]] = {}
+    texts: dict[str, tuple[KeyPath, Any]] = {}
     if isinstance(typed, dict) and len(typed) > limits.PARAMETERS:
         limit = f"there are over {limits.PARAMETERS} parameters, which is the limit. Use fewer."
         return Scope(dimension, dict.fromkeys(typed, math.nan)), [
@@ -61,7 +60,7 @@ def _is_name(name: str) -> bool:
 
 
 def _evaluate(
-    texts: Mapping[str, tuple[Path, Any]], mistakes: list[Mistake], budget: Budget
+    texts: Mapping[str, tuple[KeyPath, Any]], mistakes: list[Mistake], budget: Budget
 ) -> dict[str, float]:
     values, trees = dict.fromkeys(texts, math.nan), {}
     for name, (path, text) in texts.items():

@@ -15,10 +15,10 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
-from fdrun.config.fields import options_model
 from fdrun.errors import ConfigError
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin, Registry
+from fdrun.schema.values import options_model
 from fdrun.solvers import SOLVERS
 
 _GROUPS: dict[str, Registry[Any]] = {"fdrun.methods": METHODS, "fdrun.solvers": SOLVERS}
@@ -138,7 +138,7 @@ def _digest(cls: type) -> str:
     files = (getattr(sys.modules.get(name), "__file__", None) for name in (package, cls.__module__))
     file = next(filter(None, files), None)
     if file is None or package == "__main__":
-        # In a notebook or a script a class may lean on any variable, so no stored run is trusted.
+        # In a notebook or a script a class may nudge on any variable, so no stored run is trusted.
         return secrets.token_hex()
     return _files_digest(Path(file), None if package == "fdrun" else cls)
 

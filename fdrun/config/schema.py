@@ -17,7 +17,9 @@ from pydantic import (
 )
 
 from fdrun import limits
-from fdrun.config.fields import (
+from fdrun.methods import METHODS
+from fdrun.registry import Plugin
+from fdrun.schema.values import (
     Constant,
     InSpace,
     InTime,
@@ -34,8 +36,6 @@ from fdrun.config.fields import (
     lowered,
     named,
 )
-from fdrun.methods import METHODS
-from fdrun.registry import Plugin
 from fdrun.solvers import SOLVERS
 
 Norm = Annotated[Literal["max", "l1", "l2", "l2_rel", "grad_max"], Lowered]

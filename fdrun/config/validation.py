@@ -9,12 +9,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from fdrun import limits
-from fdrun.config.document import Mistake, Node, Path
-from fdrun.config.fields import Scope, UnknownKey
+from fdrun.config.document import Node
 from fdrun.config.parameters import scope_of
 from fdrun.config.schema import KINDS, Config
-from fdrun.errors import FormulaError, nearest, quote
+from fdrun.errors import FormulaError, KeyPath, Mistake, nearest, quote
 from fdrun.formulas.binding import Budget
+from fdrun.schema.values import Scope, UnknownKey
 from fdrun.version import FORMAT
 
 _EXPECTED = {
@@ -68,13 +68,15 @@ def _explain_all(details: list[Any], scope: Scope) -> list[Mistake]:
     offers = {(d["loc"][:-1], nearest(str(d["loc"][-1]), d["input"].known)) for d in unknown}
     misplaced = {detail["loc"][-1] for detail in unknown}
 
-    def told(loc: Any) -> bool:
+    def explained(loc: Any) -> bool:
         return loc[-1] in misplaced or (loc[:-1], f"Did you mean '{loc[-1]}'?") in offers
 
-    return [_explain(d, scope) for d in details if d["type"] != "missing" or not told(d["loc"])]
+    return [
+        _explain(d, scope) for d in details if d["type"] != "missing" or not explained(d["loc"])
+    ]
 
 
-def _empty_keys(node: Node, path: Path = ()) -> Iterator[Mistake]:
+def _empty_keys(node: Node, path: KeyPath = ()) -> Iterator[Mistake]:
     """A key with nothing after it is usually the piece of a formula that a comma cut off."""
     items = enumerate(node.value) if isinstance(node.value, list) else node.entries.items()
     for key, child in items:
@@ -137,7 +139,7 @@ def _explain(detail: Any, scope: Scope) -> Mistake:
     return path, f"{shown} does not fit here. Give {expected}."
 
 
-def _unknown_key(path: Path, unknown: UnknownKey, scope: Scope) -> str:
+def _unknown_key(path: KeyPath, unknown: UnknownKey, scope: Scope) -> str:
     key = str(path[-1])
     if unknown.owner:
         fix = nearest(key, unknown.known) if unknown.known else "It takes none: remove it."

@@ -100,7 +100,7 @@ class Formula:
                 halves.append(self._run(size, *some, straddle))
             return np.concatenate(halves, axis=axis)
         result = (
-            self.program.run_leaning(values, beside, straddle)
+            self.program.run_beside(values, beside, straddle)
             if beside
             else self.program.run(values)
         )
@@ -113,14 +113,14 @@ class Formula:
         points: Points,
         *,
         normal: Floats | None = None,
-        lean: Floats | None = None,
+        nudge: Floats | None = None,
         straddle: bool = False,
         needed: Bools | None = None,
         **others: float,
     ) -> Floats:
         """The values at points, with the limit in the place of a removable singularity.
 
-        On a jump of the formula, the branch is the one that holds at `points + lean`; or, with
+        On a jump of the formula, the branch is the one that holds at `points + nudge`; or, with
         `straddle`, the one that the comparison's own < or <= gives. Limits are taken
         only where `needed` is true.
         """
@@ -129,8 +129,8 @@ class Formula:
         if normal is not None:
             values |= zip(NORMAL, normal, strict=False)
         beside = None
-        if lean is not None and (self.program.branches or self.program.angular):
-            beside = values | dict(zip(COORDINATES, np.add(points, lean), strict=False))
+        if nudge is not None and (self.program.branches or self.program.angular):
+            beside = values | dict(zip(COORDINATES, np.add(points, nudge), strict=False))
         result = self._run(_shape(points), values, beside, straddle)
         finite = np.isfinite(result)
         if finite.all():

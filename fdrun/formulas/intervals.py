@@ -83,11 +83,11 @@ def _partly_defined(low: Any, high: Any) -> Interval:
 
 def _gentle(function: Callable[..., Any], low: Any, high: Any) -> Interval:
     """The chord is within width²/8 of the function."""
-    a, b, slack = function(low), function(high), (high - low) ** 2 / 8
-    wide = slack > 2
+    a, b, sag = function(low), function(high), (high - low) ** 2 / 8
+    wide = sag > 2
     return (
-        np.where(wide, -1, np.maximum(np.minimum(a, b) - slack, -1)),
-        np.where(wide, 1, np.minimum(np.maximum(a, b) + slack, 1)),
+        np.where(wide, -1, np.maximum(np.minimum(a, b) - sag, -1)),
+        np.where(wide, 1, np.minimum(np.maximum(a, b) + sag, 1)),
     )
 
 

@@ -56,7 +56,7 @@ class Program:
                     results[k] = None
         return results[-1]
 
-    def run_leaning(
+    def run_beside(
         self, values: Mapping[str, Any], beside: Mapping[str, Any], straddle: bool = False
     ) -> Any:
         """Evaluate at `values`, taking the branches and the turn of atan2 that hold at `beside`.

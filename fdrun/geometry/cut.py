@@ -37,6 +37,8 @@ class Cut:
 
     @classmethod
     def of(cls, grid: Grid, domain: Region | None, interface: Region | None = None) -> "Cut":
+        state: Ints
+        near: Ints
         if domain is None:
             state, near = np.full(grid.shape, INSIDE, dtype=np.int8), np.zeros(0, dtype=np.intp)
         else:
@@ -58,7 +60,7 @@ class Cut:
                 f"no node of the grid with n = {n} lies inside the domain. {fix}", "domain"
             )
         near = distinct(near[flat[near] == INSIDE], beside_walls[flat[beside_walls] == INSIDE])
-        on_interface = near_interface = np.zeros(0, dtype=np.intp)
+        on_interface = near_interface = near[:0]
         if interface is not None:
             state, close = locate_nodes(interface, grid)
             near_interface = close[side.ravel()[close] > 0]
@@ -198,7 +200,7 @@ class Cut:
         return start, self.grid.at(index + step) - start
 
     def _normal(self, region: Region, point: Floats, step: Ints, sign: int = 1) -> Floats:
-        normal = sign * region.normal(point, lean=-4 * self.grid.roundoff * step)
+        normal = sign * region.normal(point, nudge=-4 * self.grid.roundoff * step)
         along = step / np.sqrt(np.sum(step**2, axis=0))
         # Where the level jumps, as theta does, its gradient can point back into the region.
         normal = np.where(np.sum(normal * along, axis=0) < -1e-6, -normal, normal)

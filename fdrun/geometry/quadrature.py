@@ -63,7 +63,9 @@ class _Boxes:
     """Whether each leaf may vanish in each box; shape (leaves, boxes)."""
 
     def __getitem__(self, which: Ints | Bools) -> "_Boxes":
-        return _Boxes(*(a[..., which] for a in (self.low, self.high, self.owner, self.active)))
+        return _Boxes(
+            self.low[:, which], self.high[:, which], self.owner[which], self.active[:, which]
+        )
 
 
 def cut_rule(

@@ -89,21 +89,21 @@ class Region:
             least[across], most[across] = np.min(halves, axis=(0, 1)), np.max(halves, axis=(0, 1))
         return np.asarray((least > 0).astype(np.int8) - (most < 0))
 
-    def normal(self, points: Floats, lean: Floats | None = None) -> Floats:
+    def normal(self, points: Floats, nudge: Floats | None = None) -> Floats:
         """The outward unit normal.
 
-        `lean` is a tiny step into the region. At a corner it picks the side. Where the level
+        `nudge` is a tiny step into the region. At a corner it picks the side. Where the level
         jumps, the comparison that flips along it gives the normal, up to its sign.
         """
-        if lean is None or not self.level.derivative(0).program.branches:
+        if nudge is None or not self.level.derivative(0).program.branches:
             return unit_gradient(self.level, points)
-        normal = unit_gradient(self.level, points + lean)
-        near, far = (self.level.raw(points + k * lean) for k in (1, 1e4))
+        normal = unit_gradient(self.level, points + nudge)
+        near, far = (self.level.raw(points + k * nudge) for k in (1, 1e4))
         jumps = np.flatnonzero(np.abs(near) > 1e3 * np.abs(far - near))
         for leaf in self.leaves if len(jumps) else ():
-            before, after = (leaf.raw((points + k * lean)[:, jumps]) < 0 for k in (1, -1))
+            before, after = (leaf.raw((points + k * nudge)[:, jumps]) < 0 for k in (1, -1))
             flips = jumps[before != after]
-            normal[:, flips] = unit_gradient(leaf, (points + lean)[:, flips])
+            normal[:, flips] = unit_gradient(leaf, (points + nudge)[:, flips])
         return normal
 
 

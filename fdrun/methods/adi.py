@@ -17,13 +17,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from fdrun.arrays import EPSILON, Field, Floats, largest
+from fdrun.arrays import EPSILON, Floats, Nodal, largest
+from fdrun.drivers.solution import Solution, dirichlet_trace
+from fdrun.drivers.timeline import Snapshots, initial_field
 from fdrun.errors import ConfigError
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.methods.base import Method, Reach, register_method
-from fdrun.methods.solution import Solution, dirichlet_trace
-from fdrun.methods.timeline import Snapshots, initial_field
 from fdrun.operators.operator import LinearSystem
 from fdrun.problems.kinds import Elliptic, Heat, Problem
 from fdrun.solvers.base import Solved, Solver
@@ -57,7 +57,7 @@ class PeacemanRachford(Method):
             values = boundary.values(t)
             return [values[side] for side in sides]
 
-        def source(t: float) -> Field:
+        def source(t: float) -> Nodal:
             values = problem.source.on(cut, t)
             return values[1:-1, 1:-1] if isinstance(values, np.ndarray) else values
 
@@ -88,7 +88,7 @@ class _Step:
         self.mu = k / 2 * np.array(problem.diffusivity) / grid.spacing**2
         self.along_x, self.along_y = (_lines(self.mu[a], grid.intervals[a] - 1) for a in (0, 1))
 
-    def __call__(self, u: Floats, f: Field, old: list[Floats], new: list[Floats]) -> Floats:
+    def __call__(self, u: Floats, f: Nodal, old: list[Floats], new: list[Floats]) -> Floats:
         """`old` and `new` hold the data on the left, right, bottom and top walls."""
         (mu_x, mu_y), heating = self.mu, self.k / 2 * f
         first = (1 - 2 * mu_y) * u + heating
@@ -105,7 +105,7 @@ class _Step:
         second[:, -1] += mu_y * new[3]
         return self.along_y(second.T).T
 
-    def rings(self, before: Floats, u: Floats, f: Field) -> bool:
+    def rings(self, before: Floats, u: Floats, f: Nodal) -> bool:
         """Whether u holds short waves that the equation would long have damped.
 
         For a smooth solution, k(Au + f) is the last step's change. For those waves it dwarfs u.

@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 
 from fdrun.arrays import Floats, show_point
+from fdrun.drivers.crank_nicolson import march
+from fdrun.drivers.solution import Solution
+from fdrun.drivers.steady import solve_steady
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
-from fdrun.methods.crank_nicolson import march
-from fdrun.methods.solution import Solution
-from fdrun.methods.steady import solve_steady
 from fdrun.operators.ghosts import Ghosts, close
 from fdrun.operators.operator import LinearSystem
 from fdrun.operators.stencil import Stencil

@@ -16,12 +16,12 @@ from functools import partial
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, show_point
+from fdrun.drivers.solution import Solution
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.methods.base import Method, Reach, gaps, register_method
 from fdrun.methods.compact_derivative import differentiate
-from fdrun.methods.solution import Solution
 from fdrun.operators.edge_fits import FULL, WIDENED, Sites, fit_sites, weight_matrices
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.ghosts import Ghosts, close

@@ -17,10 +17,10 @@ import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import EPSILON, Bools, largest, show_point
+from fdrun.drivers.solution import Solution
 from fdrun.errors import SolveError
 from fdrun.geometry.cut import INNER
 from fdrun.geometry.grid import Grid
-from fdrun.methods.solution import Solution
 from fdrun.operators.fornberg import fornberg
 from fdrun.problems.kinds import Derivative
 from fdrun.solvers.base import Solved
@@ -45,14 +45,14 @@ def differentiate(problem: Derivative, grid: Grid) -> Solution:
 
     # A node on an edge takes the function's limit from its own side.
     ahead, back = np.append(inside[1:], False), np.append(False, inside[:-1])
-    lean = 16 * grid.roundoff * (ahead * 1.0 - back)
+    nudge = 16 * grid.roundoff * (ahead * 1.0 - back)
     f = np.zeros(n + 1)
-    f[inside] = problem.function.at(x[:, inside], lean=lean[:, inside])
+    f[inside] = problem.function.at(x[:, inside], nudge=nudge[:, inside])
 
     right = np.zeros(n + 1)
     right[1:-1] = weights[0] * f[:-2] + weights[1] * f[1:-1] + weights[2] * f[2:]
     right[0], right[n] = end_weights @ f[:4], (-1) ** order * end_weights @ f[:-5:-1]
-    edge = problem.function.at(c.point, lean=-16 * grid.roundoff * c.normal)
+    edge = problem.function.at(c.point, nudge=-16 * grid.roundoff * c.normal)
     positions = c.direction[:, None] * np.c_[c.theta, np.tile(-_BEHIND, (len(c), 1))]
     series = np.sum(fornberg(positions, c.direction, order) * np.c_[edge, f[behind]], axis=2)
     np.add.at(right, c.node, weights[1 + c.direction] * series[0] - series[order])

@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints, show_point
+from fdrun.arrays import Bools, Floats, Ints, show_point
 from fdrun.errors import SolveError
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import INNER, OUTER, Cut
@@ -52,7 +52,7 @@ class LeastSquares(Method):
         return _with_fallbacks(system, fits, sites)
 
 
-def _sites(cut: Cut, layers: int, needs_slope: Ints) -> tuple[Sites, Ints]:
+def _sites(cut: Cut, layers: int, needs_slope: Bools) -> tuple[Sites, Ints]:
     """A site for each crossing, and for each one on the interface the site of its far side."""
     c = cut.crossings
     beyond = c.node + cut.grid.strides @ c.step

@@ -1,12 +1,13 @@
 """Finite-difference weights on arbitrary points, by the recursion of Fornberg (1988)."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdrun.arrays import Floats, Ints
 
 
 def fornberg(
-    positions: Floats, at: Floats | float, derivatives: int = 0, count: Ints | None = None
+    positions: ArrayLike, at: Floats | Ints | float, derivatives: int = 0, count: Ints | None = None
 ) -> Floats:
     """Weights that give a polynomial's value and derivatives at `at` from values at `positions`.
 

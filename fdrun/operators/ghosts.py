@@ -36,16 +36,16 @@ def close(
 ) -> Operator:
     """The operator whose rows take their far values from the first crossing's ghosts."""
     c = cut.crossings if crossings is None else crossings
-    grid, reach = cut.grid, stencil.reach
-    if ghosts.matrix.shape[0] != reach * len(c):
-        raise ValueError(f"a stencil of order {stencil.order} needs {reach} layers of ghosts")
-    rows = rows_in_reach(c, grid.strides, reach)
+    grid, half_width = cut.grid, stencil.half_width
+    if ghosts.matrix.shape[0] != half_width * len(c):
+        raise ValueError(f"a stencil of order {stencil.order} needs {half_width} layers of ghosts")
+    rows = rows_near_edges(c, grid.strides, half_width)
     places = np.arange(len(rows))
 
     lines: dict[tuple[int, ...], Floats] = {}
     for term in stencil.terms:
         weights = term.weights[:, None] * np.broadcast_to(take(term.coefficient, rows), rows.shape)
-        for sign, half in ((-1, weights[reach - 1 :: -1]), (1, weights[reach:])):
+        for sign, half in ((-1, weights[half_width - 1 :: -1]), (1, weights[half_width:])):
             step = tuple(sign * term.step)
             lines[step] = lines.get(step, 0.0) + half
 
@@ -64,15 +64,16 @@ def close(
     direct = sparse.csr_array((weight[~far], (row[~far], column[~far])), shape=(len(rows), width))
     uses = (weight[far], (row[far], column[far] - grid.size))
     whole = combine(
-        (None, direct), (sparse.csr_array(uses, shape=(len(rows), reach * len(c))), ghosts.matrix)
+        (None, direct),
+        (sparse.csr_array(uses, shape=(len(rows), half_width * len(c))), ghosts.matrix),
     )
     return Operator(cut, stencil, rows, whole[:, : grid.size], whole[:, grid.size :], gap)
 
 
-def rows_in_reach(c: Crossings, strides: Ints, reach: int) -> Ints:
-    """The nodes from which a stencil of this reach meets an edge."""
+def rows_near_edges(c: Crossings, strides: Ints, half_width: int) -> Ints:
+    """The nodes from which a stencil of this half_width meets an edge."""
     node, back, found = c.node, -c.step, [c.node]
-    for _ in range(reach - 1):
+    for _ in range(half_width - 1):
         clear = c.find(node, back) < 0
         node, back = (node + strides @ back)[clear], back[:, clear]
         found.append(node)

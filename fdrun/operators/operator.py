@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from fdrun import threads
-from fdrun.arrays import Bools, Field, Floats, Ints, batches, take
+from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, take
 from fdrun.geometry.cut import Cut
 from fdrun.operators.stencil import Stencil
 
@@ -92,7 +92,7 @@ class Operator:
             np.all((jumps == 0) | np.isin(jumps, self.cut.grid.strides) & (self.coupling.data >= 0))
         )
 
-    def plus_reaction(self, extra: Field) -> "Operator":
+    def plus_reaction(self, extra: Nodal) -> "Operator":
         return replace(self, stencil=replace(self.stencil, reaction=self.stencil.reaction + extra))
 
     def with_rows(self, nodes: Ints, coupling: Sparse) -> "Operator":
@@ -159,9 +159,9 @@ class LinearSystem:
     """operator u + lift data = load(source) + correction"""
 
     operator: Operator
-    source: Field
+    source: Nodal
     data: Floats
-    correction: Field = 0.0
+    correction: Nodal = 0.0
     load: Callable[[Floats], Floats] | None = None
     """For a scheme whose right-hand side is not simply the source at the node."""
     fallbacks: tuple[tuple[str, int], ...] = ()

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Field, Floats, Ints, take
+from fdrun.arrays import Floats, Ints, Nodal, take
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import Cut
@@ -34,7 +34,7 @@ def centred(order: int) -> tuple[Ints, Floats, Floats]:
 class Term:
     """coefficient · Σ_k weights[k] (u[node + distances[k] · step] - u[node])"""
 
-    coefficient: Field
+    coefficient: Nodal
     step: Ints
     distances: Ints
     weights: Floats
@@ -44,9 +44,9 @@ class Term:
 class Stencil:
     grid: Grid
     order: int
-    diffusion: tuple[Field, ...]
-    reaction: Field
-    drift: tuple[Field, ...] = ()
+    diffusion: tuple[Nodal, ...]
+    reaction: Nodal
+    drift: tuple[Nodal, ...] = ()
     cross: float = 0.0
     """The coefficient of δx² δy², which the compact nine-point scheme adds."""
 
@@ -82,7 +82,7 @@ class Stencil:
         return None
 
     @property
-    def reach(self) -> int:
+    def half_width(self) -> int:
         return self.order // 2
 
     @cached_property
@@ -100,7 +100,7 @@ class Stencil:
         return tuple(terms)
 
 
-def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Field) -> tuple[Floats, Floats]:
+def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Nodal) -> tuple[Floats, Floats]:
     """Diffusion and drift that give (β₊(U₊ - U) - β₋(U - U₋))/h², with β at the midpoints.
 
     A midpoint next to an edge may lie beyond it, so there β and its slope at the node are used.
@@ -112,7 +112,7 @@ def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Field) -> tuple[Flo
     side.ravel()[nodes] = 0
     regular = replace(cut, side=side, interface_nodes=nodes[:0])
 
-    def shifted(by: float) -> Field:
+    def shifted(by: float) -> Nodal:
         moved = {name: Formula.variable(name) + by}
         data = problem.beta.map(lambda formula: formula.substitute(**moved))
         return replace(data, positive=True).on(regular)

@@ -70,8 +70,8 @@ class Boundary:
     def evaluate(self, data: Data, which: Any = ..., t: float = 0.0) -> Floats:
         """Data at some of the points, as the limit from inside the domain."""
         normal = self.normal[:, which]
-        lean = -16 * self.roundoff * normal
-        return data.at(self.points[:, which], self.side[which], normal=normal, lean=lean, t=t)
+        nudge = -16 * self.roundoff * normal
+        return data.at(self.points[:, which], self.side[which], normal=normal, nudge=nudge, t=t)
 
     def evaluator(self, which: Ints) -> Callable[[Data], Floats]:
         return lambda data: self.evaluate(data, which)

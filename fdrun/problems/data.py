@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun import threads
-from fdrun.arrays import Bools, Field, Floats, Ints, show_point
+from fdrun.arrays import Bools, Floats, Ints, Nodal, show_point
 from fdrun.errors import IllPosedError
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, variables, walk
@@ -73,10 +73,10 @@ class Data:
         side: Ints | int = INNER,
         *,
         normal: Floats | None = None,
-        lean: Floats | None = None,
+        nudge: Floats | None = None,
         t: float = 0.0,
     ) -> Floats:
-        """The values at points. On an edge, `lean` says which branch of a formula is meant."""
+        """The values at points. On an edge, `nudge` says which branch of a formula is meant."""
         if (constant := self._valid_constant) is not None:
             return np.full(points.shape[1], constant)
         values = np.empty(points.shape[1])
@@ -84,7 +84,7 @@ class Data:
             values[own] = formula(
                 points[:, own],
                 normal=None if normal is None else normal[:, own],
-                lean=None if lean is None else lean[:, own],
+                nudge=None if nudge is None else nudge[:, own],
                 straddle=self.on_edge,
                 t=t,
             )
@@ -93,7 +93,7 @@ class Data:
             raise self._error(values[bad][0], points[:, bad][:, 0])
         return values
 
-    def on(self, cut: Cut, t: float = 0.0) -> Field:
+    def on(self, cut: Cut, t: float = 0.0) -> Nodal:
         """The values at the unknowns, with zero at other nodes; or one number for all."""
         if (constant := self._valid_constant) is not None:
             return constant
@@ -118,8 +118,8 @@ class Data:
             here = np.all((local >= 0) & (local < np.array(side.shape)[:, None]), axis=0)
             points, spot = cut.grid.at(index[:, here]), tuple(local[:, here])
             towards = np.where(side[spot] == INNER, -16, 16) * cut.grid.roundoff
-            lean = towards * cut.interface.normal(points)
-            values[spot] = self.at(points, side[spot], lean=lean, t=t)
+            nudge = towards * cut.interface.normal(points)
+            values[spot] = self.at(points, side[spot], nudge=nudge, t=t)
         bad = self._faults(values) & needed
         if bad.any():
             point = np.array([np.broadcast_to(axis, bad.shape)[bad][0] for axis in mesh])

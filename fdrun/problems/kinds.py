@@ -96,8 +96,8 @@ class Elliptic(Problem):
 
     def beside(self, data: Data, points: Floats, normal: Floats, side: Ints | int) -> Floats:
         """The limit of data on the interface from one side. The normal points to the outside."""
-        lean = np.where(side == INNER, -16, 16) * roundoff(self.box) * normal
-        return data.at(points, side, normal=normal, lean=lean)
+        nudge = np.where(side == INNER, -16, 16) * roundoff(self.box) * normal
+        return data.at(points, side, normal=normal, nudge=nudge)
 
     def jump(self, data: Data, points: Floats, normal: Floats) -> Floats:
         """Outside minus inside."""

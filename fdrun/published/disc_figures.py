@@ -13,8 +13,18 @@ from fdrun.published.bench import Bench, Solved
 from fdrun.published.catalogue import select
 from fdrun.published.cells import compare
 from fdrun.published.findings import Check, Finding
-from fdrun.report.charts import COLOURS, GUIDE, Curve, Lines, Map, Pattern, Style, Surface, style_of
-from fdrun.report.pictures import field_map
+from fdrun.report.figures.chart import (
+    COLOURS,
+    GUIDE,
+    ColourMap,
+    Curve,
+    Lines,
+    Pattern,
+    Relief,
+    Style,
+    style_of,
+)
+from fdrun.report.figures.solutions import field_map
 
 _N = 32
 """The pipe paper's usual grid, h = 1/16."""
@@ -64,7 +74,7 @@ def _sparsity(bench: Bench, config: str) -> Finding:
     )
 
 
-def _contour_map(title: str, solved: Solved, w: Floats) -> Map:
+def _contour_map(title: str, solved: Solved, w: Floats) -> ColourMap:
     """Zero outside, as in the paper, so that the lowest band reaches the wall."""
     panel = field_map(title, solved.case.problem, np.nan_to_num(w))
     return replace(panel, contours=True, limits=(0, 0.25))
@@ -100,7 +110,7 @@ def _surface(bench: Bench, config: str) -> Finding:
     dots = np.array([*_nodes(solved), solved.field.u])[:, np.isfinite(solved.field.u)]
     profile = Lines("y = 0", ("x", "velocity w"), _profile(solved, Style(COLOURS[0], "o"), ""))
     caption = f"N = {_N}. The surface and the line are exact; the dots are computed."
-    return Finding(panels=[Surface("", x, y, _exact(solved, x, y), dots), profile], caption=caption)
+    return Finding(panels=[Relief("", x, y, _exact(solved, x, y), dots), profile], caption=caption)
 
 
 def _errors(bench: Bench, config: str) -> Finding:
@@ -152,7 +162,7 @@ def _crater(bench: Bench, config: str) -> Finding:
     [solved] = bench.solve(config, 82, methods=["compact4"])
     field, (x, y) = solved.field, _nodes(solved)
     above = field_map("u, from above", solved.case.problem, field.u)
-    surface = Surface("u", x, y, np.nan_to_num(field.u))
+    surface = Relief("u", x, y, np.nan_to_num(field.u))
     return Finding(panels=[surface, above], caption="compact4, N = 82. u is 0 outside the circle.")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fdrun.published.cells import Cell
-from fdrun.report.charts import Panel
+from fdrun.report.figures.chart import Panel
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from fdrun.arrays import Floats
 from fdrun.published.bench import Bench, Solved
 from fdrun.published.findings import Check, Finding
-from fdrun.report.charts import Surface
-from fdrun.report.pictures import field_map
+from fdrun.report.figures.chart import Relief
+from fdrun.report.figures.solutions import field_map
 
 _N = 40
 """h = 0.05, and the configs' time step h/10 is the report's k = 0.005."""
@@ -23,9 +23,9 @@ _NOTE = (
 )
 
 
-def _surface(solved: Solved, u: Floats) -> Surface:
+def _surface(solved: Solved, u: Floats) -> Relief:
     x, y = np.meshgrid(*solved.field.axes, indexing="ij")
-    return Surface("u", x, y, u, limits=(0, _HOT))
+    return Relief("u", x, y, u, limits=(0, _HOT))
 
 
 def _initial(bench: Bench, config: str) -> Finding:

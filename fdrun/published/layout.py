@@ -4,11 +4,11 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
+from fdrun.measures.norms import NORMS
 from fdrun.published.catalogue import FIGURE, SOURCES, Entry
 from fdrun.published.cells import DIFFERS, VERDICTS, Cell
 from fdrun.published.findings import Finding
 from fdrun.report.blocks import NOTHING, Block, Heading, Paragraph, Picture, Table, order
-from fdrun.study.records import NORMS
 
 
 def document(findings: Mapping[Entry, Finding], pictures: Mapping[Entry, Picture]) -> list[Block]:

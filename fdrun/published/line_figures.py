@@ -11,8 +11,8 @@ from fdrun.arrays import Floats
 from fdrun.methods.ibm import KERNELS
 from fdrun.published.bench import Bench, Solved
 from fdrun.published.findings import Finding
-from fdrun.report.charts import BLUE, Curve, Lines, Style, style_of
-from fdrun.report.pictures import dots, exact_curves, lines, node_curve, symbol
+from fdrun.report.figures.chart import BLUE, Curve, Lines, Style, style_of
+from fdrun.report.figures.solutions import dots, exact_curves, lines, node_curve, symbol
 
 _WIDTH = 0.1
 """The ε of the thesis's kernels."""

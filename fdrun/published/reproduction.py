@@ -11,12 +11,13 @@ from fdrun.published.bench import Bench
 from fdrun.published.catalogue import Entry
 from fdrun.published.cells import DIFFERS, Cell, compare
 from fdrun.published.findings import Check, Finding
-from fdrun.report import markup, page
 from fdrun.report.blocks import NOTHING, Block, Heading, Paragraph, Picture
-from fdrun.report.charts import Chart
-from fdrun.report.folder import locked
-from fdrun.report.provenance import provenance
-from fdrun.report.tables import as_json
+from fdrun.report.figures.chart import Chart
+from fdrun.report.files.folder import locked
+from fdrun.report.files.provenance import provenance
+from fdrun.report.html import page
+from fdrun.report.text import markup
+from fdrun.report.text.tables import as_json
 from fdrun.version import FORMAT
 
 _FIGURES = line_figures.FIGURES | disc_figures.FIGURES | heat_figures.FIGURES
@@ -92,7 +93,7 @@ def _find(entry: Entry, bench: Bench) -> Finding:
 
 
 def _draw(entry: Entry, finding: Finding) -> Picture:
-    from fdrun.report.drawing import draw
+    from fdrun.report.figures.render import draw
 
     caption = f"{entry.id}: {entry.description} (config {entry.config}). {finding.caption}"
     chart = Chart(entry.id.replace("/", "-"), "", caption, finding.panels)

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from fdrun.report import fields, markup, page, tables
 from fdrun.report.blocks import Block, Heading, Items, Paragraph, Picture, values
-from fdrun.report.charts import Chart, style_of
-from fdrun.report.convergence import convergence_chart, cost_chart
-from fdrun.report.folder import Folder, folder_name, locked
-from fdrun.report.pictures import snapshot_chart, solution_chart
-from fdrun.report.provenance import provenance
+from fdrun.report.figures.chart import Chart, style_of
+from fdrun.report.figures.convergence import convergence_chart, cost_chart
+from fdrun.report.figures.solutions import snapshot_chart, solution_chart
+from fdrun.report.files import fields
+from fdrun.report.files.folder import Folder, folder_name, locked
+from fdrun.report.files.provenance import provenance
+from fdrun.report.html import page
+from fdrun.report.text import markup, tables
 from fdrun.study.records import Field
 from fdrun.study.results import Series, Study
 
@@ -51,7 +53,7 @@ def write_study(
 
 
 def _draw(chart: Chart, *formats: str) -> Picture:
-    from fdrun.report.drawing import draw
+    from fdrun.report.figures.render import draw
 
     return draw(chart, formats)
 

@@ -13,13 +13,13 @@ from fdrun.config.schema import (
     Sides,
 )
 from fdrun.formulas import Expr, Formula
+from fdrun.formulas.collecting import collected
 from fdrun.formulas.expression import number
 from fdrun.formulas.printing import CUT_OFF, as_typed, digits, to_text
 from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
 from fdrun.problems.data import Data
 from fdrun.problems.kinds import Elliptic, Heat
-from fdrun.report.collecting import collected
 
 _LONGEST, _START = 1500, 200
 """A formula of more characters than the first is cut off after the second."""

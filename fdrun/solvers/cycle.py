@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fdrun import clock, threads
-from fdrun.arrays import Floats, Ints, largest
+from fdrun.arrays import Bools, Floats, Ints, largest
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.solvers.direct import factorise
 from fdrun.solvers.network import Network, coarsen, parents_of
@@ -26,7 +26,7 @@ _OVER_RELAXATION = {2: 1.17, 3: 1.25}
 _SWEEPS = np.array([0, 1, 0, 1])
 
 
-def runs_of(mask: Ints) -> Ints:
+def runs_of(mask: Bools) -> Ints:
     """(first, one past the last) for each run of set nodes; the first and last node are not set."""
     flat = mask.ravel()
     return np.asarray(np.flatnonzero(flat[1:] != flat[:-1]).reshape(-1, 2) + 1)

@@ -15,11 +15,11 @@ from fdrun.arrays import Floats, take
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.solvers.direct import factorise
-from fdrun.solvers.krylov import Map
+from fdrun.solvers.krylov import LinearMap
 from fdrun.solvers.network import Network
 
 
-def with_edge_rows(approximate: Map, operator: Operator, network: Network) -> Map:
+def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network) -> LinearMap:
     """From an approximate inverse of the network, one of minus the operator."""
     rows, coupling = operator.rows, operator.coupling
     reaction = take(operator.stencil.reaction, rows) + np.zeros(len(rows))

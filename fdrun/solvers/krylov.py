@@ -19,7 +19,7 @@ from fdrun.errors import SolveError
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Solver
 
-Map = Callable[[Floats], Floats]
+LinearMap = Callable[[Floats], Floats]
 
 _RESTART = 30
 _GAIN = 1e-8
@@ -41,7 +41,7 @@ class Iterative(Solver):
 
 
 def gmres(
-    apply: Map, precondition: Map, b: Floats, tolerance: float, most: int, name: str
+    apply: LinearMap, precondition: LinearMap, b: Floats, tolerance: float, most: int, name: str
 ) -> tuple[Floats, int, float]:
     """The solution, the number of iterations, and an estimate of the error left."""
     x, iterations, last = np.zeros(len(b)), 0, np.inf

@@ -10,13 +10,13 @@ import functools
 import numpy as np
 
 from fdrun import clock, threads
-from fdrun.arrays import Floats, largest
+from fdrun.arrays import Floats, Ints, largest
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Inverse, Solved, register_solver
 from fdrun.solvers.cycle import Cycle, runs_of
 from fdrun.solvers.direct import Direct
 from fdrun.solvers.edge_rows import with_edge_rows
-from fdrun.solvers.krylov import Iterative, Map, gmres
+from fdrun.solvers.krylov import Iterative, LinearMap, gmres
 from fdrun.solvers.network import stand_in, with_true_rows
 
 
@@ -80,7 +80,7 @@ def _iterate(
     return None, count, 0.0
 
 
-def _negative(operator: Operator) -> Map:
+def _negative(operator: Operator) -> LinearMap:
     """-`operator.apply` on flat arrays, compiled."""
     add_term = clock.load("fdrun.solvers.kernels").add_term
     grid, stencil = operator.cut.grid, operator.stencil
@@ -97,7 +97,7 @@ def _negative(operator: Operator) -> Map:
     def apply(u: Floats) -> Floats:
         out = np.zeros(len(u))
 
-        def fill(runs: Floats) -> None:
+        def fill(runs: Ints) -> None:
             for field, jumps, weights in merged.values():
                 add_term(u, out, field, tuple(jumps), tuple(weights), runs)
 

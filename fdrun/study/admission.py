@@ -8,24 +8,24 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fdrun import limits
-from fdrun.config.document import Mistake, refuse
+from fdrun.checks.agreement import disagreements
+from fdrun.checks.resolution import fixed_step, narrow_data, rough_data
+from fdrun.checks.wellposed import check_problem
+from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
-from fdrun.errors import FormulaError, IllPosedError
+from fdrun.errors import FormulaError, IllPosedError, Mistake
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.problems.kinds import Case, Derivative, Heat, Problem
 from fdrun.study import memory
-from fdrun.study.agreement import disagreements
-from fdrun.study.measuring import Task
-from fdrun.study.resolution import fixed_step, narrow_data, rough_data
-from fdrun.study.wellposed import check_problem
+from fdrun.study.one_run import Task
 
 
 def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
     """Raise ConfigError for what cannot be run. Returns warnings about what can."""
 
-    def told(variant: Variant, mistakes: Iterable[Mistake]) -> Iterator[str]:
+    def described(variant: Variant, mistakes: Iterable[Mistake]) -> Iterator[str]:
         suffix = with_values(variant.swept)
         return (experiment.describe(path, text + suffix) for path, text in mistakes)
 
@@ -36,14 +36,14 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
             variant = experiment.variant(index)
             too_large = _memory(experiment, index) if local else ()
             steps = _time_steps(variant.case.problem, experiment.ladder)
-            refuse(told(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
+            refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
         for variant in map(experiment.variant, range(len(experiment.sweep))):
             posed = _caught(check_problem(variant, experiment.ladder))
-            refuse(told(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
+            refuse(described(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
             problem, ladder = variant.case.problem, experiment.ladder
             doubts = (check(problem, ladder) for check in (rough_data, narrow_data, fixed_step))
             for path, text in itertools.chain(disagreements(variant.case, ladder[0]), *doubts):
-                warnings.setdefault(tuple(path), next(told(variant, [(path, text)])))
+                warnings.setdefault(tuple(path), next(described(variant, [(path, text)])))
     return list(warnings.values())
 
 

@@ -22,7 +22,7 @@ from fdrun.config.experiment import Experiment
 from fdrun.config.loading import load
 from fdrun.errors import ConfigError, SolveError
 from fdrun.study import memory
-from fdrun.study.measuring import Outcome, Task, compute, failure
+from fdrun.study.one_run import Outcome, Task, compute, failure
 from fdrun.version import __version__
 
 Finished = Generator[tuple[Task, Outcome], None, None]

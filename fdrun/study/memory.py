@@ -8,7 +8,7 @@ from fdrun.config.experiment import Experiment
 from fdrun.geometry.grid import Grid
 from fdrun.operators.polynomials import coefficient_count
 from fdrun.problems.kinds import Heat
-from fdrun.study.measuring import Task
+from fdrun.study.one_run import Task
 
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.formulas.expression import COORDINATES
+from fdrun.measures.norms import LargestError, Numbers
 
-NORMS = ("max", "l1", "l2", "l2_rel", "grad_max")
-
-Numbers = dict[str, float | None]
 Trend = Literal["monotone", "oscillating", "diverging", "round-off"]
 
 
@@ -25,13 +23,6 @@ class SolverReport:
     condition: float | None = None
     abandoned: list[str] = field(default_factory=list)
     """The solvers that `auto` tried first, and gave up."""
-
-
-@dataclass(frozen=True)
-class LargestError:
-    point: list[float]
-    place: Literal["boundary", "interface", "interior"]
-    """`boundary` and `interface` mean that the node's stencil reaches that edge."""
 
 
 @dataclass(frozen=True)

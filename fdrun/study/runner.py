@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from fdrun.checks.resolution import rough_data
 from fdrun.config.consistency import named_by
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError
 from fdrun.study import executors
 from fdrun.study.admission import admit
-from fdrun.study.measuring import Outcome, Task
+from fdrun.study.one_run import Outcome, Task
 from fdrun.study.records import Field, Run
-from fdrun.study.resolution import rough_data
 from fdrun.study.results import Series, Study
 from fdrun.study.store import DamagedError, Store
 from fdrun.study.summary import doubt, judge, summarise, with_orders

@@ -17,7 +17,7 @@ from fdrun.config.experiment import Experiment
 from fdrun.config.plugins import fingerprint
 from fdrun.errors import OutputError
 from fdrun.study.files import replacing, sweep_partials
-from fdrun.study.measuring import Task
+from fdrun.study.one_run import Task
 from fdrun.study.records import Field, Run, to_json
 from fdrun.version import FORMAT, __version__
 

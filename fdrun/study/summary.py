@@ -6,8 +6,9 @@ from dataclasses import replace
 
 from fdrun.config.experiment import Variant
 from fdrun.config.schema import Expectation
+from fdrun.measures.norms import NORMS
 from fdrun.study.estimates import estimate, fitted_order
-from fdrun.study.records import NORMS, Run, Summary, Verdict
+from fdrun.study.records import Run, Summary, Verdict
 
 _CAUSES = (
     "Likely causes: a corner, or a change of condition, where the solution is not smooth; data "

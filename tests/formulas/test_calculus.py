@@ -61,7 +61,7 @@ def test_each_branch_is_differentiated_on_its_own_side():
 
 def test_on_a_jump_the_lean_chooses_the_branch():
     step, points = formula("where(x < 1, x, 5)"), np.ones((2, 2))
-    assert step(points, lean=np.array([[-1e-12, 1e-12], [0, 0]])).tolist() == [1, 5]
+    assert step(points, nudge=np.array([[-1e-12, 1e-12], [0, 0]])).tolist() == [1, 5]
 
 
 ANY_TEXT = texts(

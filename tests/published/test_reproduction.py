@@ -14,7 +14,7 @@ from fdrun.published.catalogue import ENTRIES, FIGURE, select
 from fdrun.published.cells import printed_values
 from fdrun.published.findings import Finding
 from fdrun.published.reproduction import Reproduction
-from fdrun.report.markup import FORMATS
+from fdrun.report.text.markup import FORMATS
 
 TABLES = list(dict.fromkeys(value.table for value in printed_values()))
 

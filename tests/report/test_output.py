@@ -12,12 +12,12 @@ import pytest
 
 from fdrun.config.loading import load
 from fdrun.errors import OutputError
-from fdrun.report.charts import style_of
-from fdrun.report.convergence import convergence_chart
-from fdrun.report.fields import write_vtk
-from fdrun.report.folder import locked
+from fdrun.report.figures.chart import style_of
+from fdrun.report.figures.convergence import convergence_chart
+from fdrun.report.figures.solutions import field_map
+from fdrun.report.files.fields import write_vtk
+from fdrun.report.files.folder import locked
 from fdrun.report.output import folder_name, write_study
-from fdrun.report.pictures import field_map
 from fdrun.study.records import Field, Run
 from fdrun.study.runner import run_study
 

@@ -7,9 +7,9 @@ import pytest
 from fdrun.config import bundled
 from fdrun.config.loading import load
 from fdrun.formulas import Formula
+from fdrun.formulas.collecting import collected
 from fdrun.formulas.printing import as_typed, to_text
-from fdrun.report.collecting import collected
-from fdrun.report.problem import describe
+from fdrun.report.text.check import describe
 
 SQUARE = [[-1, 1], [-1, 1]]
 

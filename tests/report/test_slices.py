@@ -1,6 +1,6 @@
 import numpy as np
 
-from fdrun.report.pictures import _fullest_planes
+from fdrun.report.figures.solutions import _fullest_planes
 from fdrun.study.records import Field
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from fdrun.errors import ConfigError
-from fdrun.report import markup
 from fdrun.report.blocks import Items, Table
-from fdrun.report.tables import FORMATS, render
+from fdrun.report.text import markup
+from fdrun.report.text.tables import FORMATS, render
 from fdrun.study.records import Estimate, Run
 
 

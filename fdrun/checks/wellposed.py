@@ -5,24 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import Floats, largest, show_point
-from fdrun.config.document import Mistake
+from fdrun.arrays import Floats, Ints, largest, show_point
+from fdrun.checks.resolution import find_jump
 from fdrun.config.experiment import Variant
-from fdrun.errors import IllPosedError, SolveError
+from fdrun.drivers.steady import floating_pieces
+from fdrun.errors import IllPosedError, Mistake, SolveError
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.quadrature import Rule, Surface
 from fdrun.geometry.region import OUTSIDE, Region
+from fdrun.measures.integrals import sides_at
 from fdrun.methods import METHODS
-from fdrun.methods.steady import floating_pieces
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.data import Data
 from fdrun.problems.kinds import Derivative, Elliptic, Heat, Problem
 from fdrun.solvers.direct import factorise
-from fdrun.study.integrals import sides_at
-from fdrun.study.resolution import find_jump
 
 _CHEAP_NODES = 300_000
 """Larger grids are checked by their own runs, which make the same evaluations."""
@@ -161,7 +160,7 @@ def _budget(problem: Elliptic, cut: Cut, points: int) -> Floats:
     budget = np.zeros((3, count))
 
     def enter(row: int, rule: Rule, density: Floats) -> None:
-        piece = np.ones(len(density), dtype=np.intp)
+        piece: Ints = np.ones(len(density), dtype=np.intp)
         if count > 2:
             nodes = nearest_unknowns(cut, rule.points, sides_at(cut, rule.points))
             piece = cut.pieces.ravel()[nodes] * (nodes >= 0)

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import EPSILON, Field, Floats, largest
+from fdrun.arrays import EPSILON, Bools, Floats, Nodal, largest
+from fdrun.drivers.solution import Solution, dirichlet_trace
+from fdrun.drivers.timeline import Snapshots, initial_field
 from fdrun.errors import SolveError
-from fdrun.methods.solution import Solution, dirichlet_trace
-from fdrun.methods.timeline import Snapshots, initial_field
 from fdrun.operators.operator import LinearSystem
 from fdrun.problems.kinds import Heat
 from fdrun.solvers.base import Inverse, Solver
@@ -33,7 +33,7 @@ def march(problem: Heat, system: LinearSystem, solver: Solver) -> Solution:
     if np.all(a * b >= 0):
         _check_stability(inverse, cut.unknown, k, steps)
 
-    def forcing(t: float) -> tuple[Field, Floats]:
+    def forcing(t: float) -> tuple[Nodal, Floats]:
         return problem.source.on(cut, t), boundary.values(t)
 
     moving = problem.source.uses("t") or any(c.value.uses("t") for c in problem.conditions)
@@ -64,7 +64,7 @@ def march(problem: Heat, system: LinearSystem, solver: Solver) -> Solution:
     )
 
 
-def _check_stability(inverse: Inverse, unknown: Floats, k: float, steps: int) -> None:
+def _check_stability(inverse: Inverse, unknown: Bools, k: float, steps: int) -> None:
     """Heat cannot grow by itself, but a closure on too coarse a grid can have a growing mode."""
     noise = np.random.default_rng(0).uniform(-1, 1, unknown.shape) * unknown
     for _ in range(min(steps, 40) if np.count_nonzero(unknown) < 20_000 else 0):

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
-from fdrun.config.document import Mistake
-from fdrun.errors import IllPosedError
+from fdrun.errors import IllPosedError, Mistake
 from fdrun.formulas.expression import walk
 from fdrun.geometry.cut import INNER, Cut
 from fdrun.problems import derived

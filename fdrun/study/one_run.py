@@ -9,18 +9,18 @@ import numpy as np
 from fdrun import clock, threads
 from fdrun.arrays import Floats, largest, show_point
 from fdrun.config.experiment import Experiment, Variant
+from fdrun.drivers.solution import Solution
 from fdrun.errors import FdrunError, IllPosedError, SolveError
 from fdrun.geometry.grid import Grid
+from fdrun.measures import roundoff
+from fdrun.measures.integrals import integrate
+from fdrun.measures.norms import NORMS, measure_errors
+from fdrun.measures.quantities import Quantities, edge_values, elliptic_quantities, pipe_quantities
 from fdrun.methods.base import Method
-from fdrun.methods.solution import Solution
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.kinds import Case, Elliptic, Pipe, Problem
 from fdrun.solvers.direct import condition_number
-from fdrun.study import roundoff
-from fdrun.study.integrals import integrate
-from fdrun.study.norms import measure_errors
-from fdrun.study.quantities import Quantities, edge_values, elliptic_quantities, pipe_quantities
-from fdrun.study.records import NORMS, Field, Run, SolverReport, to_json
+from fdrun.study.records import Field, Run, SolverReport, to_json
 
 
 @dataclass(frozen=True, order=True)

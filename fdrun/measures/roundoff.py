@@ -3,8 +3,8 @@
 import numpy as np
 
 from fdrun.arrays import EPSILON, largest
+from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError, SolveError
-from fdrun.methods.solution import Solution
 from fdrun.solvers.direct import SINGULAR
 
 

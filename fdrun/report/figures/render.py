@@ -22,7 +22,17 @@ from matplotlib.ticker import MaxNLocator
 
 from fdrun.arrays import largest
 from fdrun.report.blocks import Picture, plain
-from fdrun.report.charts import BLUE, INK, Chart, Lines, Map, Panel, Pattern, Range, Surface
+from fdrun.report.figures.chart import (
+    BLUE,
+    INK,
+    Chart,
+    ColourMap,
+    Lines,
+    Panel,
+    Pattern,
+    Range,
+    Relief,
+)
 
 _WIDTH, _HEIGHT = 4.6, 3.7
 """Inches for a panel with its margins."""
@@ -187,7 +197,7 @@ def _decades(limits: Range) -> tuple[list[float], list[str]]:
 
 
 @_panel.register
-def _map(panel: Map, figure: Figure, inches: Any) -> Axes:
+def _map(panel: ColourMap, figure: Figure, inches: Any) -> Axes:
     (left, right), (bottom, top) = panel.box
     room = inches[2:] - (_COLOUR_BAR, 0)
     shape = np.array([min(max((right - left) / (top - bottom), 0.25), 4), 1])
@@ -196,12 +206,12 @@ def _map(panel: Map, figure: Figure, inches: Any) -> Axes:
     axes: Axes = _axes(figure, inches)
     _label(axes, panel.labels, inches)
     values, finite = panel.values.T, panel.values[np.isfinite(panel.values)]
-    reach = largest(finite) or 1e-16
+    magnitude = largest(finite) or 1e-16
     low, high = panel.limits or ((finite.min(), finite.max()) if finite.size else (0, 1))
     if panel.signed:
-        low, high = -reach, reach
-    elif high - low <= 1e-12 * reach:  # Round-off must not look like structure.
-        low, high = low - 0.05 * reach, high + 0.05 * reach
+        low, high = -magnitude, magnitude
+    elif high - low <= 1e-12 * magnitude:  # Round-off must not look like structure.
+        low, high = low - 0.05 * magnitude, high + 0.05 * magnitude
     scale: dict[str, Any] = {"cmap": "RdBu_r" if panel.signed else "viridis"}
     x, y = np.linspace(left, right, values.shape[1]), np.linspace(bottom, top, values.shape[0])
     image: Any
@@ -241,7 +251,7 @@ def _short(value: float, limits: Range) -> str:
 
 
 @_panel.register
-def _surface(panel: Surface, figure: Figure, inches: Any) -> Axes:
+def _surface(panel: Relief, figure: Figure, inches: Any) -> Axes:
     axes = _axes(
         figure, np.add(inches, (-0.6, -0.35, 0.5, 0.35)), projection="3d", computed_zorder=False
     )

@@ -1,10 +1,10 @@
-"""What a figure shows, as plain values. `drawing` turns them into pictures."""
+"""What a figure shows, as plain values. `render` turns them into pictures."""
 
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, Ints
 from fdrun.methods.base import Method
 
 Numbers = Floats | Sequence[float]
@@ -95,7 +95,7 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Map:
+class ColourMap:
     """Values indexed [x, y], at equally spaced points that span a box."""
 
     title: str
@@ -110,7 +110,7 @@ class Map:
 
 
 @dataclass(frozen=True)
-class Surface:
+class Relief:
     title: str
     x: Floats
     y: Floats
@@ -126,11 +126,11 @@ class Pattern:
 
     title: str
     size: int
-    rows: Floats
-    columns: Floats
+    rows: Ints
+    columns: Ints
 
 
-Panel = Lines | Map | Surface | Pattern
+Panel = Lines | ColourMap | Relief | Pattern
 
 
 @dataclass(frozen=True)

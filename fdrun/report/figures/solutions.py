@@ -15,7 +15,18 @@ from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import INNER, OUTER
 from fdrun.geometry.region import Region
 from fdrun.problems.kinds import Case, Derivative, Heat, Pipe, Problem
-from fdrun.report.charts import COLOURS, INK, Chart, Curve, Edge, Lines, Map, Panel, Range, Style
+from fdrun.report.figures.chart import (
+    COLOURS,
+    INK,
+    Chart,
+    ColourMap,
+    Curve,
+    Edge,
+    Lines,
+    Panel,
+    Range,
+    Style,
+)
 from fdrun.study.records import Field
 
 _PIXELS = 400
@@ -127,7 +138,7 @@ def exact_curves(case: Case) -> list[Curve]:
 
 def field_map(
     title: str, problem: Problem, values: Floats, plane: Plane = None, *, signed: bool = False
-) -> Map:
+) -> ColourMap:
     across, up = (axis for axis in range(problem.dimension) if not plane or axis != plane[0])
     x, y = (_samples(problem.box[axis], _PIXELS) for axis in (across, up))
     points = [x[:, None], y[None, :]]
@@ -146,7 +157,7 @@ def field_map(
     steps = [math.ceil(count / _PIXELS) for count in values.shape]
     thinned = _extremes(values, steps) if signed else values[:: steps[0], :: steps[1]].copy()
     labels, box = (COORDINATES[across], COORDINATES[up]), (problem.box[across], problem.box[up])
-    return Map(title, labels, box, thinned, edges, signed)
+    return ColourMap(title, labels, box, thinned, edges, signed)
 
 
 def _samples(ends: Range, count: int) -> Floats:

@@ -1,10 +1,11 @@
 """A field as files: `.npz` for NumPy, and VTK image data for ParaView and VisIt."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Floats, batches
+from fdrun.arrays import batches
 from fdrun.study.files import replacing
 from fdrun.study.records import Field
 
@@ -44,8 +45,8 @@ def write_vtk(path: Path, field: Field) -> Path:
     return path
 
 
-def _point_data(field: Field) -> dict[str, Floats]:
-    arrays = {"u": field.u, "side": field.side}
+def _point_data(field: Field) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"u": field.u, "side": field.side}
     if field.error is not None:
         arrays["error"] = field.error
     if field.times is not None and field.snapshots is not None:

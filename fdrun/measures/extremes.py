@@ -97,7 +97,7 @@ def _zoom(
     return best
 
 
-def _apart(positions: Floats, values: Floats, margin: float) -> Ints:
+def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:
     """A few of the best places, within a margin of the top and some steps from one another."""
     chosen: list[int] = []
     values = np.where(values >= values.max() - margin, values, -np.inf)

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import Field, Ints, take
+from fdrun.arrays import Bools, Ints, Nodal, take
+from fdrun.drivers.solution import Solution, dirichlet_trace
 from fdrun.geometry.cut import Cut
-from fdrun.methods.solution import Solution, dirichlet_trace
 from fdrun.operators.operator import LinearSystem
 from fdrun.problems.kinds import Elliptic
 from fdrun.solvers.base import Solver
 
 
-def floating_pieces(cut: Cut, held: Ints, sigma: Field) -> tuple[int, ...]:
+def floating_pieces(cut: Cut, held: Ints, sigma: Nodal) -> tuple[int, ...]:
     """The pieces with no sigma, and no crossing among `held` whose condition involves u itself."""
     boundary = np.count_nonzero(~cut.crossings.on_interface)
     if len(held) == boundary or (not isinstance(sigma, np.ndarray) and sigma != 0):
@@ -48,7 +48,7 @@ def solve_steady(problem: Elliptic, system: LinearSystem, solver: Solver) -> Sol
     return Solution(cut, solved, trace, system, inverse, floating=floating)
 
 
-def _central_node(piece: Ints, regular: Ints) -> int:
+def _central_node(piece: Bools, regular: Bools) -> int:
     """A node of the piece, away from its edge if there is one."""
     nodes = np.flatnonzero(piece & regular if np.any(piece & regular) else piece)
     return int(nodes[len(nodes) // 2])

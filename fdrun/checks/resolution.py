@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
-from fdrun.config.document import Mistake
-from fdrun.errors import IllPosedError
+from fdrun.errors import IllPosedError, Mistake
 from fdrun.formulas import Formula
 from fdrun.geometry.cut import INNER, Cut
 from fdrun.geometry.grid import Grid

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -89,8 +90,8 @@ def _block_weights(width: int, cells: int) -> Floats:
 
 
 def _reduce(
-    values: Floats, blocks: Blocks, taps: int, term: Callable[[int, Floats], Floats], join: np.ufunc
-) -> Floats:
+    values: Any, blocks: Blocks, taps: int, term: Callable[[int, Any], Any], join: np.ufunc
+) -> Any:
     """Combine a window of nodes for each block, axis by axis; zero if it leaves the grid."""
     cells = blocks.cells
     margin = (taps - cells - 1) // 2

@@ -2,19 +2,30 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from fdrun import threads
 from fdrun.arrays import Floats, Ints, largest
+from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError
 from fdrun.geometry.cut import OUTER, Cut
-from fdrun.methods.solution import Solution
-from fdrun.operators.ghosts import rows_in_reach
+from fdrun.operators.ghosts import rows_near_edges
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import centred
 from fdrun.problems.data import Data, occupied
-from fdrun.study.records import LargestError, Numbers
+
+NORMS = ("max", "l1", "l2", "l2_rel", "grad_max")
+
+Numbers = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class LargestError:
+    point: list[float]
+    place: Literal["boundary", "interface", "interior"]
+    """`boundary` and `interface` mean that the node's stencil reaches that edge."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,7 @@ def measure_errors(exact: Data, solution: Solution, u: Reconstruction, t: float)
         others = np.flatnonzero(solution.computed & ~cut.unknown)
         points = grid.points(others)
         inwards = 16 * grid.roundoff * np.sign(np.mean(grid.box, axis=1, keepdims=True) - points)
-        truth.ravel()[others] = exact.at(points, cut.side_of(points), lean=inwards, t=t)
+        truth.ravel()[others] = exact.at(points, cut.side_of(points), nudge=inwards, t=t)
     size = _root_sum_square(truth)
     error = np.subtract(u.values, truth, out=truth)
     for piece in solution.floating:
@@ -61,27 +72,32 @@ def _root_sum_square(values: Floats) -> float:
     return scale * float(np.linalg.norm(values.ravel() / scale))
 
 
-def _locate(cut: Cut, node: int, reach: int) -> LargestError:
+def _locate(cut: Cut, node: int, half_width: int) -> LargestError:
     c, point = cut.crossings, cut.grid.points(np.array(node)).tolist()
-    if node in rows_in_reach(c[c.on_interface], cut.grid.strides, reach + 1):
+    if node in rows_near_edges(c[c.on_interface], cut.grid.strides, half_width + 1):
         return LargestError(point, "interface")
-    near = node in rows_in_reach(c, cut.grid.strides, reach + 1) or not cut.unknown.flat[node]
+    near = (
+        node in rows_near_edges(c, cut.grid.strides, half_width + 1) or not cut.unknown.flat[node]
+    )
     return LargestError(point, "boundary" if near else "interior")
 
 
 def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
     """The largest length of the gradient's error: centred differences, or fits near an edge."""
     cut, grid = u.cut, u.cut.grid
-    near: Ints = rows_in_reach(cut.crossings, grid.strides, u.order // 2)
+    near: Ints = rows_near_edges(cut.crossings, grid.strides, u.order // 2)
     regular = cut.unknown.copy()
     regular.ravel()[near] = False
     distances, weights, _ = centred(u.order)
     slopes = [exact.derivative(axis) for axis in range(grid.dimension)]
-    reach = u.order // 2
+    half_width = u.order // 2
 
     def in_slab(slab: slice) -> float:
         window = tuple(
-            slice(max(part.start, reach), max(min(part.stop, size - reach), part.start, reach))
+            slice(
+                max(part.start, half_width),
+                max(min(part.stop, size - half_width), part.start, half_width),
+            )
             for part, size in zip(occupied(cut, slab), grid.shape, strict=True)
         )
         if not regular[window].any():
@@ -98,10 +114,10 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
 
     try:
         points, side = grid.points(near), cut.side.ravel()[near]
-        lean = None
+        nudge = None
         if cut.interface is not None and exact.branches:
-            lean = np.where(side == OUTER, 16, -16) * grid.roundoff * cut.interface.normal(points)
-        truth = [slope.at(points, side, lean=lean, t=t) for slope in slopes]
+            nudge = np.where(side == OUTER, 16, -16) * grid.roundoff * cut.interface.normal(points)
+        truth = [slope.at(points, side, nudge=nudge, t=t) for slope in slopes]
         beside = np.sum((u.fitted(points, side, gradient=True)[1:] - truth) ** 2, axis=0)
         return math.sqrt(max(largest(beside), *threads.each(in_slab, grid.slabs())))
     except IllPosedError:  # The exact solution has no gradient at some node, as r has none at 0.

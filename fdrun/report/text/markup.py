@@ -11,7 +11,7 @@ from tabulate import tabulate
 
 from fdrun.errors import ConfigError, nearest, quote
 from fdrun.report.blocks import Block, Heading, Items, Paragraph, Picture, Row, Table, plain
-from fdrun.report.latex import to_latex
+from fdrun.report.text.latex import to_latex
 
 FORMATS = ("table", "markdown", "latex", "csv", "json")
 

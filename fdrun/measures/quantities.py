@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
+from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE
-from fdrun.methods.solution import Solution
+from fdrun.measures.extremes import peak
+from fdrun.measures.integrals import integrate, sides_at
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.kinds import Elliptic, Pipe
-from fdrun.study.extremes import peak
-from fdrun.study.integrals import integrate, sides_at
 
 
 @dataclass(frozen=True)

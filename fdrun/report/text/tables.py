@@ -7,10 +7,11 @@ from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
 from fdrun.arrays import batches
-from fdrun.report import markup
+from fdrun.measures.norms import NORMS
 from fdrun.report.blocks import NOTHING, Block, Items, Row, Table, order, plain, point, values
-from fdrun.report.markup import FORMATS
-from fdrun.study.records import NORMS, Estimate, Run, to_json
+from fdrun.report.text import markup
+from fdrun.report.text.markup import FORMATS
+from fdrun.study.records import Estimate, Run, to_json
 from fdrun.study.results import Series, Study
 
 __all__ = ["FORMATS", "NORM_TITLES", "as_json", "blocks", "quantity_names", "render"]

@@ -11,8 +11,8 @@ from fdrun.config.experiment import Experiment
 from fdrun.formulas.mathml import identifier, to_mathml
 from fdrun.problems.kinds import Derivative, Heat, Pipe, Problem
 from fdrun.report.blocks import Block, Picture, plain
-from fdrun.report.problem import conventions, plan
 from fdrun.report.statement import Fact, facts
+from fdrun.report.text.check import conventions, plan
 
 
 @dataclass(frozen=True)

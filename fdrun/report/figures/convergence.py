@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun.report.blocks import values
-from fdrun.report.charts import GUIDE, Chart, Curve, Lines, Style, style_of
-from fdrun.report.tables import NORM_TITLES, quantity_names
+from fdrun.report.figures.chart import GUIDE, Chart, Curve, Lines, Style, style_of
+from fdrun.report.text.tables import NORM_TITLES, quantity_names
 from fdrun.study.records import Run
 from fdrun.study.results import Series, Study
 

@@ -1,0 +1,1 @@
+"""Whether a problem is well posed, and whether the grids can resolve it."""

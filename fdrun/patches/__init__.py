@@ -1,0 +1,1 @@
+"""Patches that overlap the grid where it is too coarse: fans at corners, and nested grids."""

@@ -1,0 +1,1 @@
+"""Results as pictures. Only `render` imports matplotlib."""

@@ -1,0 +1,1 @@
+"""Orders and error bars for a table that another solver produced."""
