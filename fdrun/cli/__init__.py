@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from fdrun.cli import information, studies
+from fdrun.cli import information, studies, verify
 from fdrun.errors import ConfigError, FdrunError
 from fdrun.version import __version__
 
@@ -61,7 +61,7 @@ def main() -> None:
     """
 
 
-for _command in (*studies.COMMANDS, *information.COMMANDS):
+for _command in (*studies.COMMANDS, *verify.COMMANDS, *information.COMMANDS):
     main.add_command(_command)
 
 

@@ -1,0 +1,30 @@
+"""Write the files of a verification. docs/verify.md lists them."""
+
+from pathlib import Path
+
+from fdrun.report.blocks import Items
+from fdrun.report.files.folder import locked
+from fdrun.report.text import markup
+from fdrun.verify import plot, tables
+from fdrun.verify.verification import Verification
+
+FILES = ("results.json", "tables.csv", "tables.md", "tables.tex")
+
+_DPI = 300
+"""What journals ask for. The narrowest chart is then over 1,700 pixels wide."""
+
+
+def write(found: Verification, folder: Path, *, plots: bool) -> list[Path]:
+    blocks = tables.blocks(found)
+    if found.warnings:
+        blocks.append(Items("Warnings", found.warnings))
+    with locked(folder) as out:
+        out.text("results.json", tables.render(found, "json"))
+        out.text("tables.csv", tables.render(found, "csv"))
+        out.text("tables.md", markup.write(blocks, "markdown"))
+        out.text("tables.tex", markup.write(blocks, "latex"))
+        if plots:
+            from fdrun.report.figures.render import draw
+
+            out.picture(draw(plot.chart(found), ("png", "svg"), _DPI))
+    return out.written
