@@ -1,7 +1,12 @@
-"""The polynomial at each crossing, as weights on the nodes of one side.
+"""The polynomial at each crossing, as weights on the nodes of one material.
 
-The polynomial passes through the value at the crossing and fits the nearest nodes by weighted
-least squares. Each fit is checked. One that fails is tried again by these steps, in turn:
+The polynomial P passes through the value u_c at the crossing x_c, and fits a cloud of nearby nodes
+by weighted least squares:
+
+    P(x_c) = u_c,    Σ_i ω_i² (P(x_i) - U_i)² is least,    ω_i = (ε + |x_i - x_c|/h)^(-degree/2)
+
+So each ghost value P(x) - u_c, and the slope h dP/dn (x_c), is a sum Σ_i w_i (U_i - u_c). Each fit
+is checked. One that fails is tried again by these steps, in turn:
 
 1. the same nodes, sought farther away (a narrow wedge holds few nearby);
 2. half as many nodes again, weighted more evenly: "widened", which keeps the order;
@@ -19,9 +24,10 @@ from scipy import sparse
 from fdrun import threads
 from fdrun.arrays import Bools, Floats, Ints, batches, show_point
 from fdrun.errors import SolveError
-from fdrun.geometry.clouds import gather, radius_for
+from fdrun.geometry.clouds import Clouds, gather, radius_for
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
 from fdrun.operators.operator import Sparse
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
 
@@ -29,11 +35,22 @@ FULL, WIDENED = "full", "widened"
 """The steps that keep the order."""
 
 _NODES_PER_COEFFICIENT = 2.5
-_FIRMNESS = 0.5
-"""The least rise of h du/dn with the value at the site."""
-_STRETCH = 1.75
+"""With fewer, a fit comes close to interpolation, and its weights grow."""
+_ELONGATION = 1.75
 """A round cloud on one side of an edge is half as deep as it is wide, and so lacks the grid lines
 for the degree along the normal. Clouds are drawn out along the normal by this factor."""
+_EVEN_WEIGHTS = 4
+"""The ε, in steps, of a cloud in which the distant nodes must count too. Otherwise it is 1."""
+_DISTANT_RADIUS = {2: 24, 3: 9}
+"""By dimension, the steps within which the last attempts look for nodes."""
+_LARGEST_DEFECT = 1e-9
+"""Weights that miss a monomial by more than this come from a cloud that cannot carry the degree."""
+_LEAST_SLOPE_PER_VALUE = 0.5
+"""h dP/dn must rise by at least this much with u_c, since a flux condition is solved for u_c."""
+_THETA_FLOOR = 0.01
+"""Added to theta, so that the penalty stays finite for a node that touches the wall."""
+_BATCH_ENTRIES = 800_000
+"""The entries of the design matrices that are fitted at one time, to stay within the cache."""
 
 
 @dataclass(frozen=True)
@@ -41,14 +58,14 @@ class Sites:
     """Where polynomials are wanted."""
 
     anchor: Ints
-    """A node near the point, on the side whose nodes are to be used."""
+    """A node near the point, in the material whose nodes are to be used."""
     point: Floats
     normal: Floats
     ghosts: Floats
     """Where values are wanted, in steps from the point; shape (dimension, sites, layers)."""
     needs_slope: Bools
-    pull: Floats
-    """The first ghost also takes this multiple of P - U at the anchor."""
+    penalty: Floats
+    """The first ghost also takes this multiple of the misfit P - U at the anchor."""
 
     @classmethod
     def at(cls, c: Crossings, layers: int, needs_slope: Bools | None = None) -> "Sites":
@@ -57,25 +74,28 @@ class Sites:
         ghosts = c.step[:, :, None] * (np.arange(1, layers + 1) - c.theta[:, None])
         # A fit ignores a node that nearly touches a Dirichlet wall, since P is pinned there anyway.
         # P - U at that node is as small as the fit's error, so a multiple of it ties the node to g.
-        pull = ~needs_slope * (1 - c.theta) / (2 * c.theta + 0.02)
-        return cls(c.node, c.point, c.normal, ghosts, needs_slope, pull)
+        penalty = np.where(needs_slope, 0, (1 - c.theta) / (2 * (c.theta + _THETA_FLOOR)))
+        return cls(c.node, c.point, c.normal, ghosts, needs_slope, penalty)
 
-    def __getitem__(self, which: Ints) -> "Sites":
+    def __len__(self) -> int:
+        return len(self.anchor)
+
+    def __getitem__(self, which: Ints | Bools) -> "Sites":
         parts = (self.anchor[which], self.point[:, which], self.normal[:, which])
-        return Sites(*parts, self.ghosts[:, which], self.needs_slope[which], self.pull[which])
+        return Sites(*parts, self.ghosts[:, which], self.needs_slope[which], self.penalty[which])
 
 
 @dataclass(frozen=True)
 class Fits:
-    """Weights on the differences U - (the value at the site), for some of the sites."""
+    """Weights on the differences U - u_c, for some of the sites."""
 
     sites: Ints
     nodes: Ints
     weights: Floats
-    """For each ghost, and last for h du/dn; shape (sites, nodes, layers + 1)."""
+    """For each ghost, and last for h dP/dn; shape (sites, nodes, layers + 1)."""
     degree: int
     step: str
-    """Which attempt of the ladder succeeded."""
+    """Which attempt succeeded."""
 
 
 @dataclass(frozen=True)
@@ -86,32 +106,52 @@ class _Attempt:
     radius: int
     least_share: float = 0.6
     """Of the nodes asked for, the share that must be found."""
-    slack: float = 1
+    softening: float = 1
+    """The ε in the nodes' weights."""
+    tolerance: float = 1
+    """How many times the usual limit the weights may reach."""
+
+    @property
+    def least_nodes(self) -> float:
+        return self.least_share * self.nodes if self.degree > 1 else 0
+
+    @property
+    def largest_amplification(self) -> float:
+        """At a flat wall the weights double with each degree, and stay well below this."""
+        return 4 * 2.0**self.degree * self.tolerance if self.degree > 1 else np.inf
 
 
-def _ladder(dimension: int, full: int) -> Iterator[_Attempt]:
-    for degree in range(full, 0, -1):
+def _attempts(dimension: int, full_degree: int) -> Iterator[_Attempt]:
+    for degree in range(full_degree, 0, -1):
         size = coefficient_count(dimension, degree)
         nodes = size + 1 if dimension == 1 else round(_NODES_PER_COEFFICIENT * size)
-        near = radius_for(dimension, round(nodes * _STRETCH ** (dimension - 1)))
+        near = radius_for(dimension, round(nodes * _ELONGATION ** (dimension - 1)))
         far = near * 2 if dimension < 3 else near * 4 // 3
-        step = FULL if degree == full else f"degree {degree}"
-        if degree == full:
-            yield _Attempt(step, degree, nodes, near, least_share=1)
-        yield _Attempt(step, degree, nodes, far)
-        if degree == full:
-            yield _Attempt(WIDENED, degree, nodes * 3 // 2, far)
+        if degree == full_degree:
+            yield _Attempt(FULL, degree, nodes, near, least_share=1)
+            yield _Attempt(FULL, degree, nodes, far)
+            yield _Attempt(WIDENED, degree, nodes * 3 // 2, far, softening=_EVEN_WEIGHTS)
+        else:
+            yield _Attempt(f"degree {degree}", degree, nodes, far)
         if degree <= 3 and dimension > 1:
-            reach = (24, 9)[dimension - 2]
-            yield _Attempt(f"degree {degree}, distant", degree, nodes * 3, reach, 0.2, slack=10)
+            yield _Attempt(
+                f"degree {degree}, distant",
+                degree,
+                nodes * 3,
+                _DISTANT_RADIUS[dimension],
+                least_share=0.2,
+                softening=_EVEN_WEIGHTS,
+                tolerance=10,
+            )
 
 
 def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
+    """The first fit at each site that passes the checks, in groups, with the poorest last."""
     found: list[Fits] = []
-    todo = np.arange(len(sites.anchor))
-    for attempt in _ladder(cut.grid.dimension, degree):
-        work = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
-        groups = [todo[part] for part in batches(len(todo), max(800_000 // work, 16))]
+    todo = np.arange(len(sites))
+    for attempt in _attempts(cut.grid.dimension, degree):
+        entries = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
+        groups = [todo[part] for part in batches(len(todo), max(_BATCH_ENTRIES // entries, 16))]
         results = threads.each(functools.partial(_fit, cut, sites, attempt), groups)
         found += [fits for fits in results if len(fits.sites)]
         todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))
@@ -123,74 +163,102 @@ def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     )
 
 
-def _fit(cut: Cut, sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
-    sites, grid, degree = sites[which], cut.grid, attempt.degree
-    stretch = sites.normal * np.sqrt(1 - _STRETCH**-2)
-    clouds = gather(
+def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
+    """The fits of one attempt that pass the checks, among the sites numbered `which`."""
+    clouds = _clouds(cut, all_sites[which], attempt)
+    enough = clouds.valid.sum(axis=1) >= attempt.least_nodes
+    if not enough.all():
+        which, clouds = which[enough], clouds[enough]
+    sites = all_sites[which]
+
+    distance = _distances(clouds, sites)
+    omega = np.where(clouds.valid, (attempt.softening + distance) ** (-attempt.degree / 2), 0.0)
+    basis = Basis.of(clouds.offsets, omega, attempt.degree)
+    at_site, functionals = _functionals(cut.grid, sites, basis)
+
+    # The monomials less their values at the site span the polynomials that vanish there.
+    design = basis.at(clouds.offsets)[1:]
+    design -= at_site[1:]
+    design *= omega
+    weights, defect = NormalEquations.of(design).weights(functionals[1:].transpose(1, 0, 2))
+    weights *= omega[:, :, None]
+
+    slope = weights[:, :, -1]
+    weak = np.flatnonzero(sites.needs_slope & (-slope.sum(axis=1) < _LEAST_SLOPE_PER_VALUE))
+    if len(weak):
+        slope[weak] = _stabilised_slope(slope[weak], design[:, weak], omega[weak])
+
+    good = (defect < _LARGEST_DEFECT) & np.isfinite(weights).all(axis=(1, 2))
+    good &= _amplification(weights, distance) < attempt.largest_amplification
+    # The functionals hold the P of the penalty on P - U. This is its U.
+    is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
+    weights[:, :, 0] -= sites.penalty[:, None] * is_anchor
+    return Fits(which[good], clouds.nodes[good], weights[good], attempt.degree, attempt.step)
+
+
+def _stretch(sites: Sites) -> Floats:
+    """The vector that draws each cloud out along its normal; see `gather`."""
+    return np.asarray(sites.normal * np.sqrt(1 - _ELONGATION**-2))
+
+
+def _clouds(cut: Cut, sites: Sites, attempt: _Attempt) -> Clouds:
+    return gather(
         cut,
         sites.anchor,
         sites.point,
         attempt.nodes,
         attempt.radius,
-        stretch=stretch,
+        stretch=_stretch(sites),
         by_sight=attempt.least_share < 1,
     )
-    enough = clouds.valid.sum(axis=1) >= (attempt.least_share * attempt.nodes if degree > 1 else 0)
-    if not enough.all():
-        which, sites, stretch, clouds = (
-            which[enough],
-            sites[enough],
-            stretch[:, enough],
-            clouds[enough],
-        )
+
+
+def _distances(clouds: Clouds, sites: Sites) -> Floats:
+    """From each site to its nodes, in steps, by the measure that chose them."""
     squares = np.einsum("kcn,kcn->cn", clouds.offsets, clouds.offsets)
-    along = np.einsum("kcn,kc->cn", clouds.offsets, stretch)
-    distance = np.sqrt(np.maximum(squares - along**2, 0))
-    evenness = 4 if attempt.step == WIDENED or attempt.slack > 1 else 1
-    weight = clouds.valid * (evenness + distance) ** (-degree / 2)
-    basis = Basis.of(clouds.offsets, weight, degree)
+    along = np.einsum("kcn,kc->cn", clouds.offsets, _stretch(sites))
+    return np.asarray(np.sqrt(np.maximum(squares - along**2, 0)))
 
-    origin = np.zeros((grid.dimension, len(which), 1))
+
+def _functionals(grid: Grid, sites: Sites, basis: Basis) -> tuple[Floats, Floats]:
+    """Each monomial m at the site; and what the weights must give for it.
+
+    That is m(ghost) - m(site) for each ghost, and then h dm/dn at the site. The shapes are
+    (monomials, sites, 1) and (monomials, sites, layers + 1).
+    """
     anchor = (grid.points(sites.anchor) - sites.point) / grid.spacing[:, None]
-    wanted = basis.at(np.concatenate([sites.ghosts, anchor[:, :, None], origin], axis=2))
-    at_site = wanted[:, :, -1:]
-    wanted = wanted[:, :, :-1] - at_site
-    wanted[:, :, 0] += sites.pull * wanted[:, :, -1]
+    places = [sites.ghosts, anchor[:, :, None], np.zeros((grid.dimension, len(sites), 1))]
+    at_ghosts, at_anchor, at_site = np.split(basis.at(np.concatenate(places, 2)), [-2, -1], 2)
+    rises = at_ghosts - at_site
+    rises[:, :, :1] += sites.penalty[:, None] * (at_anchor - at_site)
     direction = sites.normal * sites.needs_slope * (grid.h / grid.spacing[:, None])
-    wanted[:, :, -1] = basis.slopes(at_site[:, :, 0], direction)
-    design = basis.at(clouds.offsets)[1:]
-    design -= at_site[1:]
-    design *= weight
-    weights, defect = NormalEquations.of(design).weights(wanted[1:].transpose(1, 0, 2))
-    weights *= weight[:, :, None]
-    weak = np.flatnonzero(sites.needs_slope & (weights[:, :, -1].sum(axis=1) > -_FIRMNESS))
-    if len(weak):
-        weights[weak, :, -1] = _firmer(weights[weak, :, -1], design[:, weak], weight[weak])
-
-    good = defect < 1e-9
-    if degree > 1:
-        # Too few grid lines for the degree show as weights far above those at a flat wall. A node
-        # very near the site rightly has a large weight, on a difference that is small.
-        size = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
-        good &= np.maximum(size[:, 0], size[:, -1]) < 4 * 2.0**degree * attempt.slack
-    good &= np.isfinite(weights).all(axis=(1, 2))
-    is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
-    weights[:, :, 0] -= sites.pull[:, None] * is_anchor
-    return Fits(which[good], clouds.nodes[good], weights[good], degree, attempt.step)
+    slopes = basis.slopes(at_site[:, :, 0], direction)
+    return at_site, np.concatenate([rises, slopes[:, :, None]], axis=2)
 
 
-def _firmer(slope: Floats, design: Floats, weight: Floats) -> Floats:
-    """Weights for the outward slope that rises with the value at the site; NaN if there are none.
+def _amplification(weights: Floats, distance: Floats) -> Floats:
+    """Σ|w_i| for the first ghost or for the slope, whichever is larger.
 
-    If it does not rise, as in a corner it may not, eliminating that value is unstable. So add a
-    multiple of (the value there of a fit that is free) - (the value), which is zero on polynomials.
+    Too few grid lines for the degree show as weights far above those at a flat wall. A node very
+    near the site counts less: it rightly has a large weight, on a difference that is small.
+    """
+    sums = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
+    return np.asarray(np.maximum(sums[:, 0], sums[:, -1]))
+
+
+def _stabilised_slope(slope: Floats, design: Floats, omega: Floats) -> Floats:
+    """Weights for an outward slope that rises with u_c; NaN if there are none.
+
+    If it does not rise, as in a corner it may not, eliminating u_c is unstable. So add a multiple
+    of u_c - Q(x_c), where Q is the fit that is not pinned at the site. That is zero on polynomials.
     """
     equations = NormalEquations.of(design)
-    explained, _ = equations.weights(equations.design @ weight[:, :, None])
-    free = weight * (weight - explained[:, :, 0])
-    total = free.sum(axis=1, keepdims=True)
-    total[total < 1e-9 * np.sum(weight**2, axis=1, keepdims=True)] = np.nan
-    return np.asarray(slope - (_FIRMNESS + slope.sum(axis=1, keepdims=True)) * free / total)
+    projection, _ = equations.weights(equations.design @ omega[:, :, None])
+    unpinned = omega * (omega - projection[:, :, 0])
+    total = unpinned.sum(axis=1, keepdims=True)
+    total[total < _LARGEST_DEFECT * np.sum(omega**2, axis=1, keepdims=True)] = np.nan
+    shortfall = _LEAST_SLOPE_PER_VALUE + slope.sum(axis=1, keepdims=True)
+    return np.asarray(slope - shortfall * unpinned / total)
 
 
 def weight_matrices(fits: list[Fits], count: int, width: int) -> list[Sparse]:
