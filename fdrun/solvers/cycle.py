@@ -1,91 +1,73 @@
-"""The V-cycle on a hierarchy of networks.
+"""The V-cycle on a hierarchy of networks (Trottenberg, Oosterlee and Schüller, 2001).
+
+    smooth e;   r_coarse = Pᵀ (r - A e);   cycle on the coarse grid;   e += P e_coarse;   smooth e
 
 Each network is coarsened along its stiffest axis alone, so any n and any ratio of spacings work.
-Smoothing, two red-black sweeps each way, is done only on every dimension-th level: the ones
-between merely pass values on. The coarsest level is solved directly.
+A level is smoothed when an axis is about to be halved a second time, which on a square grid is
+every dimension-th level: those between merely pass values on. The coarsest is solved directly.
 """
 
+import itertools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fdrun import clock, threads
-from fdrun.arrays import Bools, Floats, Ints, largest
+from fdrun.arrays import Floats, largest
 from fdrun.errors import IllPosedError, SolveError
+from fdrun.solvers.coarsening import coarse_shape, coarsen
 from fdrun.solvers.direct import factorise
-from fdrun.solvers.network import Network, coarsen, parents_of
+from fdrun.solvers.layout import BLACK, RED, BulkRows, ListedRows, Transfer, lay_out, runs_of
+from fdrun.solvers.network import Network
 
-_COARSEST = 1500
-_REVISITED = 10_000
-_THREADED = 60_000
-_PARTS = 8
-"""The same for any number of threads, so that the rounding is too."""
+__all__ = ["Cycle", "runs_of"]
+
+_HALF_SWEEPS = np.array([RED, BLACK, RED, BLACK])
+"""Two Gauss-Seidel sweeps, before the coarse-grid correction and again after it."""
 _OVER_RELAXATION = {2: 1.17, 3: 1.25}
 """By dimension, in the bulk. It saves a quarter of the cycles."""
-_SWEEPS = np.array([0, 1, 0, 1])
 
+_COARSEST = 1500
+"""Unknowns. A network this small is factorised in milliseconds, and may still show the shape."""
+_SHORTEST_AXIS = 3
+"""Nodes: one in use, between two that never are. Such an axis cannot be halved."""
+_NEARLY_AS_STIFF = 0.6
+"""Axes within this factor of the stiffest count as tied, so that round-off cannot pick one."""
+_REGULARISATION = 1e-13
+"""Relative, on the coarsest diagonal: a piece that has lost its walls there would be singular."""
 
-def runs_of(mask: Bools) -> Ints:
-    """(first, one past the last) for each run of set nodes; the first and last node are not set."""
-    flat = mask.ravel()
-    return np.asarray(np.flatnonzero(flat[1:] != flat[:-1]).reshape(-1, 2) + 1)
+_FINE_LEVELS = 3
+"""The levels that hold most of the work. They are never visited twice, and they reach the first
+smoothed coarse grid, whose correction is the measure of a cycle's progress."""
+_SMALLEST_REVISITED = 10_000
+"""Nodes. On smaller grids a second visit would be spent mostly in the interpreter."""
+
+_MOST_PARTS = 8
+"""A grid is divided alike for any number of threads, so that the rounding is the same too."""
+_UNKNOWNS_PER_PART = 60_000
+"""With fewer, handing the work to a thread costs more than it saves."""
+_SLABS_PER_PART = 32
+"""A part must be much thicker than the wedges that smoothing leaves at its ends."""
 
 
 @dataclass(frozen=True)
 class _Level:
-    rows: tuple[Any, ...]
-    """The network, laid out for the kernels."""
-    leak: float
-    transfer: tuple[Any, ...]
-    cuts: list[int]
-    """The slabs at which the work is divided among threads, with both ends."""
+    bulk: BulkRows
+    listed: ListedRows
+    transfer: Transfer
+    parts: list[tuple[int, int]]
+    """For each thread, its first slab and one past its last."""
+    smoothed: bool
     coarse_r: Floats
     coarse_e: Floats
-    smooth: bool
+    """The same array as `coarse_r`, if the next level only passes values on."""
 
-
-def _lay_out(network: Network, axis: int, shares: Floats, smooth: bool, solves: bool) -> _Level:
-    shape, slab = network.shape, int(network.jumps[1])
-    runs = runs_of(network.bulk)
-
-    def colour(nodes: Ints) -> Ints:
-        return np.asarray(sum(np.unravel_index(nodes, shape)) % 2)
-
-    key = 2 * (network.nodes // slab) + colour(network.nodes)
-    order = np.argsort(key, kind="stable")
-    nodes, diagonal = network.nodes[order], network.diagonal
-    drain = network.sinks.sum(axis=0) + network.leak
-    weights = np.column_stack([*network.links, 1 / np.where(diagonal > 0, diagonal, np.inf), drain])
-    rows = (
-        tuple(network.jumps[1::2].tolist()),
-        tuple(network.bulk_links.tolist()),
-        float(1 / (2 * network.bulk_links.sum() + network.bulk_leak)),
-        np.column_stack([runs, colour(runs[:, 0])]),
-        np.searchsorted(runs[:, 0], slab * np.arange(shape[0] + 1)),
-        nodes,
-        np.searchsorted(key[order], np.arange(2 * shape[0] + 1)),
-        weights[order],
-    )
-    transfer = (
-        int(network.jumps[2 * axis + 1]),
-        np.column_stack(parents_of(runs[:, 0], shape, axis)),
-        parents_of(nodes, shape, axis)[0],
-        np.ascontiguousarray(shares[order]),
-    )
-    parts = max(min(_PARTS, shape[0] // 32, network.size // _THREADED // 2 * 2), 1)
-    cuts = [0, *(shape[0] * k // parts | 1 for k in range(1, parts)), shape[0]]
-    size = network.bulk.size // shape[axis] * (shape[axis] // 2 + 1)
-    coarse_r = np.zeros(size)
-    return _Level(
-        rows,
-        network.bulk_leak,
-        transfer,
-        cuts,
-        coarse_r,
-        np.zeros(size) if solves else coarse_r,
-        smooth,
-    )
+    @property
+    def seams(self) -> list[int]:
+        """The slabs at which one part ends and the next begins."""
+        return [first for first, _ in self.parts[1:]]
 
 
 class Cycle:
@@ -98,83 +80,132 @@ class Cycle:
         so without that the iterations grow with n.
         """
         self._twice = twice
-        kernels = clock.load("fdrun.solvers.kernels")
-        self._relax, self._restrict, self._prolong = (
-            kernels.relax,
-            kernels.restrict,
-            kernels.prolong,
-        )
-        self._over = _OVER_RELAXATION[len(network.shape)]
-        self._levels: list[_Level] = []
-        smooth, done = True, set()
-        while True:
-            axis = _next_axis(network)
-            coarse, shares = coarsen(network, axis)
-            done.add(axis)
-            last = coarse.size <= _COARSEST or max(coarse.shape) <= 3
-            solves = last or _next_axis(coarse) in done
-            self._levels.append(_lay_out(finest or network, axis, shares, smooth, solves))
-            network, finest, smooth, done = coarse, None, solves, set() if solves else done
-            if last:
-                break
-        matrix, self._coarsest_nodes = network.matrix()
-        try:
-            # A piece that coarsening has cut off from its walls would be singular.
-            matrix.setdiag(matrix.diagonal() * (1 + 1e-13) + (matrix.diagonal() == 0))
-            self._solve = factorise(matrix) if network.size else np.copy
-        except IllPosedError:
-            raise SolveError("multigrid's coarsest grid has lost the shape.") from None
+        self._kernels = clock.load("fdrun.solvers.kernels")
+        self._omega = _OVER_RELAXATION[len(network.shape)]
+        self._levels, coarsest = _hierarchy(network, finest or network)
+        self._solve_coarsest = _direct_solver(coarsest)
 
     def improve(self, e: Floats, r: Floats, depth: int = 0) -> float:
         """One cycle on flat arrays, in place. Returns the size of the coarse-grid correction."""
         if depth == len(self._levels):
-            e[self._coarsest_nodes] = self._solve(r[self._coarsest_nodes])
+            self._solve_coarsest(e, r)
             return largest(e)
         level = self._levels[depth]
-        spans = list(zip(level.cuts, level.cuts[1:], strict=False))
-        if level.smooth:
-            self._smooth(level, e, r, spans)
+        if level.smoothed:
+            self._smooth(level, e, r)
+        self._restrict(level, e, r)
+        correction = self._solve_coarse(level, depth)
+        self._prolong(level, e)
+        if level.smoothed:
+            self._smooth(level, e, r)
+        return correction
+
+    def _smooth(self, level: _Level, e: Floats, r: Floats) -> None:
+        """No thread may read what another has yet to write. So each part draws back from its seams
+        by a slab with every half sweep, and the wedges that this leaves are relaxed afterwards."""
+        seams = level.seams
+
+        def relax(low: int, high: int, low_step: int, high_step: int) -> None:
+            sweeps = _HALF_SWEEPS, self._omega, low, high, low_step, high_step
+            self._kernels.relax(e, r, level.bulk, level.listed, *sweeps)
+
+        def relax_part(part: tuple[int, int]) -> None:
+            low, high = part
+            relax(low, high, 1 if low in seams else 0, -1 if high in seams else 0)
+
+        threads.each(relax_part, level.parts)
+        for seam in seams:
+            relax(seam, seam, -1, 1)
+
+    def _restrict(self, level: _Level, e: Floats, r: Floats) -> None:
+        """A seam adds to the coarse nodes of the parts on both its sides, so the seams go last."""
+        guess = e if level.smoothed else None
+
+        def restrict(low: int, high: int) -> None:
+            self._kernels.restrict(
+                guess, r, level.coarse_r, level.bulk, level.listed, level.transfer, low, high
+            )
+
         level.coarse_r.fill(0)
-        arguments = (
-            e if level.smooth else None,
-            r,
-            level.coarse_r,
-            level.rows,
-            level.leak,
-            level.transfer,
-        )
-        # The slab at each cut writes to the coarse nodes of both neighbours, so it goes last.
-        threads.each(lambda span: self._restrict(*arguments, span[0] + 1, span[1]), spans)
-        for cut in level.cuts[1:-1]:
-            self._restrict(*arguments, cut, cut + 1)
-        if level.coarse_e is not level.coarse_r:
-            level.coarse_e.fill(0)
-        change = self.improve(level.coarse_e, level.coarse_r, depth + 1)
-        if level.coarse_e is not level.coarse_r:
-            if self._twice and depth >= 3 and len(level.coarse_e) > _REVISITED:
-                self.improve(level.coarse_e, level.coarse_r, depth + 1)
-            change = largest(level.coarse_e) if depth < 3 else change
-        keep = float(level.smooth)
-        threads.each(
-            lambda s: self._prolong(e, level.coarse_e, level.rows, level.transfer, keep, *s), spans
-        )
-        if level.smooth:
-            self._smooth(level, e, r, spans)
-        return change
+        threads.each(lambda part: restrict(part[0] + 1, part[1]), level.parts)
+        for seam in level.seams:
+            restrict(seam, seam + 1)
 
-    def _smooth(self, level: _Level, e: Floats, r: Floats, spans: list[tuple[int, int]]) -> None:
-        """Each thread's range shrinks sweep by sweep; the wedges left between them follow."""
+    def _solve_coarse(self, level: _Level, depth: int) -> float:
+        e, r = level.coarse_e, level.coarse_r
+        if e is r:
+            return self.improve(e, r, depth + 1)
+        e.fill(0)
+        correction = self.improve(e, r, depth + 1)
+        if depth < _FINE_LEVELS:
+            return largest(e)
+        if self._twice and len(e) > _SMALLEST_REVISITED:
+            self.improve(e, r, depth + 1)
+        return correction
 
-        def sweep(span: tuple[int, int]) -> None:
-            shrink = int(span[0] > 0), -int(span[1] < level.cuts[-1])
-            self._relax(e, r, level.rows, _SWEEPS, self._over, *span, *shrink)
+    def _prolong(self, level: _Level, e: Floats) -> None:
+        """On a level that only passes values on, `e` still holds the residual, and is replaced."""
+        keep = 1.0 if level.smoothed else 0.0
 
-        threads.each(sweep, spans)
-        for cut in level.cuts[1:-1]:
-            self._relax(e, r, level.rows, _SWEEPS, self._over, cut, cut, -1, 1)
+        def prolong(part: tuple[int, int]) -> None:
+            self._kernels.prolong(
+                e, level.coarse_e, level.bulk, level.listed, level.transfer, keep, *part
+            )
+
+        threads.each(prolong, level.parts)
+
+
+def _hierarchy(network: Network, finest: Network) -> tuple[list[_Level], Network]:
+    """The levels from the finest down, and the network below the last."""
+    levels: list[_Level] = []
+    rows, smoothed = finest, True
+    halved_since_smoothing: set[int] = set()
+    while True:
+        axis = _next_axis(network)
+        coarse, shares = coarsen(network, axis)
+        halved_since_smoothing.add(axis)
+        coarsest = coarse.size <= _COARSEST or max(coarse.shape) <= _SHORTEST_AXIS
+        coarse_is_solved = coarsest or _next_axis(coarse) in halved_since_smoothing
+
+        coarse_r = np.zeros(math.prod(coarse_shape(network.shape, axis)))
+        coarse_e = np.zeros(len(coarse_r)) if coarse_is_solved else coarse_r
+        bulk, listed, transfer = lay_out(rows, axis, shares)
+        levels.append(_Level(bulk, listed, transfer, _parts(rows), smoothed, coarse_r, coarse_e))
+        if coarsest:
+            return levels, coarse
+        network, rows, smoothed = coarse, coarse, coarse_is_solved
+        if smoothed:
+            halved_since_smoothing.clear()
 
 
 def _next_axis(network: Network) -> int:
     """The stiffest axis that can still be halved; the first, among those nearly as stiff."""
-    stiffness = network.bulk_links * (np.array(network.shape) > 3)
-    return int(np.argmax(stiffness >= 0.6 * stiffness.max()))
+    stiffness = np.where(np.array(network.shape) > _SHORTEST_AXIS, network.bulk_links, 0)
+    return int(np.argmax(stiffness >= _NEARLY_AS_STIFF * stiffness.max()))
+
+
+def _parts(network: Network) -> list[tuple[int, int]]:
+    """Ranges of slabs for the threads: one, or an even number, which two threads share equally."""
+    slabs = network.shape[0]
+    pairs = network.size // (2 * _UNKNOWNS_PER_PART)
+    count = max(min(_MOST_PARTS, slabs // _SLABS_PER_PART, 2 * pairs), 1)
+    seams = [slabs * k // count for k in range(1, count)]
+    # An odd slab is dropped when the first axis is halved, so no other slab feeds both its sides.
+    odd_seams = [seam + 1 if seam % 2 == 0 else seam for seam in seams]
+    return list(itertools.pairwise([0, *odd_seams, slabs]))
+
+
+def _direct_solver(network: Network) -> Callable[[Floats, Floats], None]:
+    """A function that sets e to the network's solution for r."""
+    matrix, nodes = network.matrix()
+    diagonal = matrix.diagonal()
+    matrix.setdiag(np.where(diagonal == 0, 1, diagonal * (1 + _REGULARISATION)))
+    try:
+        inverse = factorise(matrix) if network.size else np.copy
+    except IllPosedError:
+        raise SolveError("multigrid's coarsest grid has lost the shape.") from None
+
+    def solve(e: Floats, r: Floats) -> None:
+        e[nodes] = inverse(r[nodes])
+
+    return solve

@@ -1,187 +1,149 @@
 """The compiled loops of multigrid. Importing this module loads numba, which takes a while.
 
-Arrays are flat, so one loop serves any dimension. The bulk of a grid is visited as runs of
-consecutive nodes. Indices are unsigned, which spares numba its test for negative ones.
+Arrays are flat, so one loop serves any dimension. Each loop visits the bulk as runs of consecutive
+nodes, and then the listed nodes; `layout.py` explains both, and slabs and colours.
 """
 
-import getpass
-import os
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 
-from fdrun import clock
 from fdrun.arrays import Floats, Ints
+from fdrun.solvers.compiling import compiled
+from fdrun.solvers.layout import BulkRows, ListedRows, Transfer
 
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz"}, "error_model": "numpy"}
-_u: Any = np.uint64
-
-
-Rows = tuple[Any, ...]
-"""A network: its strides; the bulk's links, inverse diagonal, runs, and first run of each slab;
-the listed nodes, their first of each slab and colour, and their rows."""
-Transfer = tuple[int, Ints, Ints, Floats]
-"""The halved axis's stride, the parents of the runs and of the listed nodes, and the shares."""
+_index: Any = np.uint64
+"""An unsigned index spares numba its test for negative ones."""
 
 
-def _compiled(function: Callable[..., None]) -> Callable[..., None]:
-    """Compile for each new kind of arguments, or load from the cache, off the clock."""
-    kernel, ready = _dispatcher(function), set()
-
-    def call(*args: Any) -> None:
-        kind = tuple(map(_kind, args))
-        if kind not in ready:
-            with clock.untimed():
-                kernel.compile(tuple(map(numba.typeof, args)))
-            ready.add(kind)
-        kernel(*args)
-
-    return call
-
-
-def _kind(argument: Any) -> Any:
-    return (len(argument), _kind(argument[0])) if isinstance(argument, tuple) else type(argument)
-
-
-def _dispatcher(function: Callable[..., None]) -> Any:
-    """numba caches beside the source, or failing that in the user's cache folder."""
-    for _ in range(2):
-        try:
-            return numba.njit(cache=True, **_OPTIONS)(function)
-        except RuntimeError:  # Neither can be written to.
-            numba.config.CACHE_DIR = _private_folder()
-    return numba.njit(**_OPTIONS)(function)
-
-
-def _private_folder() -> str:
-    """A temporary folder that no other user can have put code into; empty if there is none."""
-    try:
-        folder = Path(tempfile.gettempdir(), f"fdrun-numba-{getpass.getuser()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except (OSError, KeyError):
-        return ""
-    mine = not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o77)
-    return str(folder) if mine else ""
-
-
-@_compiled
+@compiled
 def relax(
     e: Floats,
     r: Floats,
-    level: Rows,
+    bulk: BulkRows,
+    listed: ListedRows,
     colours: Ints,
-    over: float,
+    omega: float,
     low: int,
     high: int,
     low_step: int,
     high_step: int,
 ) -> None:
-    """Red-black half sweeps, as a wavefront along the first axis: each slab is read once.
+    """Gauss-Seidel half sweeps, one for each of `colours`, over-relaxed by omega in the bulk:
 
+        e = (1 - omega) e + omega (r + Σ link e_neighbour) / diagonal
+
+    Each half sweep follows one slab behind the last, so that a slab is read from memory once.
     Half sweep s covers the slabs from low + s·low_step up to high + s·high_step.
     """
-    strides, links, inverse, runs, run_starts, nodes, node_starts, weights = level
-    stages = len(colours)
-    for front in range(low - stages, high + 2 * stages):
-        for stage in range(stages):
-            slab = front - stage
-            if slab < low + stage * low_step or slab >= high + stage * high_step:
+    strides, links, sweeps = bulk.strides, bulk.links, len(colours)
+    for front in range(low - sweeps, high + 2 * sweeps):
+        for sweep in range(sweeps):
+            slab, colour = front - sweep, colours[sweep]
+            if slab < low + sweep * low_step or slab >= high + sweep * high_step:
                 continue
-            colour = colours[stage]
-            for run in range(run_starts[slab], run_starts[slab + 1]):
-                i, end = _u(runs[run, 0] + (runs[run, 2] ^ colour)), _u(runs[run, 1])
-                before = e[i - _u(1)]
+            for run in range(bulk.starts[slab], bulk.starts[slab + 1]):
+                skip = 0 if bulk.first_colours[run] == colour else 1
+                i, end = _index(bulk.runs[run, 0] + skip), _index(bulk.runs[run, 1])
+                before = e[i - _index(1)]
                 while i < end:
-                    after = e[i + _u(1)]
+                    after = e[i + _index(1)]
                     total = r[i] + links[-1] * (before + after)
                     for axis in range(len(strides) - 1):
-                        total += links[axis] * (e[i - _u(strides[axis])] + e[i + _u(strides[axis])])
-                    e[i] = (1 - over) * e[i] + over * inverse * total
-                    before, i = after, i + _u(2)
-            for k in range(node_starts[2 * slab + colour], node_starts[2 * slab + colour + 1]):
-                i, row = _u(nodes[k]), weights[_u(k)]
+                        step = _index(strides[axis])
+                        total += links[axis] * (e[i - step] + e[i + step])
+                    e[i] = (1 - omega) * e[i] + omega * bulk.inverse_diagonal * total
+                    before, i = after, i + _index(2)
+            group = 2 * slab + colour
+            for k in range(listed.starts[group], listed.starts[group + 1]):
+                row = _index(k)
+                i = _index(listed.nodes[row])
                 total = r[i]
                 for axis in range(len(strides)):
-                    total += row[2 * axis] * e[i - _u(strides[axis])]
-                    total += row[2 * axis + 1] * e[i + _u(strides[axis])]
-                e[i] = total * row[2 * len(strides)]
+                    step = _index(strides[axis])
+                    total += listed.links[row, 2 * axis] * e[i - step]
+                    total += listed.links[row, 2 * axis + 1] * e[i + step]
+                e[i] = total * listed.inverse_diagonal[row]
 
 
-@_compiled
+@compiled
 def restrict(
     e: Floats | None,
     r: Floats,
     coarse: Floats,
-    level: Rows,
-    leak: float,
+    bulk: BulkRows,
+    listed: ListedRows,
     transfer: Transfer,
     low: int,
     high: int,
 ) -> None:
-    """Add the residual r - (network) e of some slabs to a coarser grid. `e` may be None for 0."""
-    strides, links, _, runs, run_starts, nodes, node_starts, weights = level
-    stride, run_parents, parents, shares = transfer
-    for run in range(run_starts[low], run_starts[high]):
-        first, parent, odd = runs[run, 0], run_parents[run, 0], run_parents[run, 1]
-        for k in range(runs[run, 1] - first):
-            i = _u(first + k)
-            total = r[i]
+    """coarse += Pᵀ (r - A e), from the slabs `low` up to `high`. `e` may be None for 0."""
+    strides, links, stride = bulk.strides, bulk.links, transfer.stride
+    for run in range(bulk.starts[low], bulk.starts[high]):
+        first, end = bulk.runs[run, 0], bulk.runs[run, 1]
+        parent, dropped = transfer.run_parents[run], transfer.run_dropped[run]
+        for k in range(end - first):
+            i = _index(first + k)
+            residual = r[i]
             if e is not None:
-                total -= leak * e[i]
+                residual -= bulk.leak * e[i]
                 for axis in range(len(strides)):
-                    step = _u(strides[axis])
-                    total += links[axis] * ((e[i - step] - e[i]) + (e[i + step] - e[i]))
-            if stride == 1:
-                coarse[_u(parent + ((k + odd) >> 1))] += 0.5 * total
-                coarse[_u(parent + ((k + odd + 1) >> 1))] += 0.5 * total
-            elif odd:
-                coarse[_u(parent + k)] += 0.5 * total
-                coarse[_u(parent + stride + k)] += 0.5 * total
+                    step = _index(strides[axis])
+                    residual += links[axis] * ((e[i - step] - e[i]) + (e[i + step] - e[i]))
+            if stride == 1:  # Along the halved axis. Both halves of a kept node go to its parent.
+                coarse[_index(parent + (k + dropped) // 2)] += 0.5 * residual
+                coarse[_index(parent + (k + dropped + 1) // 2)] += 0.5 * residual
+            elif dropped:
+                coarse[_index(parent + k)] += 0.5 * residual
+                coarse[_index(parent + stride + k)] += 0.5 * residual
             else:
-                coarse[_u(parent + k)] += total
-    for k in range(node_starts[2 * low], node_starts[2 * high]):
-        i, row = _u(nodes[k]), weights[_u(k)]
-        total = r[i]
+                coarse[_index(parent + k)] += residual
+    for k in range(listed.starts[2 * low], listed.starts[2 * high]):
+        row = _index(k)
+        i, parent = _index(listed.nodes[row]), transfer.parents[row]
+        residual = r[i]
         if e is not None:
-            total -= row[2 * len(strides) + 1] * e[i]
+            residual -= listed.to_ground[row] * e[i]
             for axis in range(len(strides)):
-                step = _u(strides[axis])
-                total += row[2 * axis] * (e[i - step] - e[i])
-                total += row[2 * axis + 1] * (e[i + step] - e[i])
-        coarse[_u(parents[k])] += shares[k, 0] * total
-        if shares[k, 1] != 0:
-            coarse[_u(parents[k] + stride)] += shares[k, 1] * total
+                step = _index(strides[axis])
+                residual += listed.links[row, 2 * axis] * (e[i - step] - e[i])
+                residual += listed.links[row, 2 * axis + 1] * (e[i + step] - e[i])
+        coarse[_index(parent)] += transfer.shares[row, 0] * residual
+        if transfer.shares[row, 1] != 0:  # Even adding zero could undo another thread's sum.
+            coarse[_index(parent + stride)] += transfer.shares[row, 1] * residual
 
 
-@_compiled
+@compiled
 def prolong(
-    e: Floats, coarse: Floats, level: Rows, transfer: Transfer, keep: float, low: int, high: int
+    e: Floats,
+    coarse: Floats,
+    bulk: BulkRows,
+    listed: ListedRows,
+    transfer: Transfer,
+    keep: float,
+    low: int,
+    high: int,
 ) -> None:
-    """e = keep·e + a coarser grid's interpolant, on some slabs: the transpose of `restrict`."""
-    _, _, _, runs, run_starts, nodes, node_starts, _ = level
-    stride, run_parents, parents, shares = transfer
-    for run in range(run_starts[low], run_starts[high]):
-        first, parent, odd = runs[run, 0], run_parents[run, 0], run_parents[run, 1]
-        for k in range(runs[run, 1] - first):
+    """e = keep·e + P coarse, on the slabs `low` up to `high`. P is linear in the bulk."""
+    stride, shares = transfer.stride, transfer.shares
+    for run in range(bulk.starts[low], bulk.starts[high]):
+        first, end = bulk.runs[run, 0], bulk.runs[run, 1]
+        parent, dropped = transfer.run_parents[run], transfer.run_dropped[run]
+        for k in range(end - first):
+            # For a kept node, `left` and `right` are both its parent.
             if stride == 1:
-                left, right = parent + ((k + odd) >> 1), parent + ((k + odd + 1) >> 1)
+                left, right = parent + (k + dropped) // 2, parent + (k + dropped + 1) // 2
             else:
-                left, right = parent + k, parent + odd * stride + k
-            e[_u(first + k)] = keep * e[_u(first + k)] + 0.5 * (
-                coarse[_u(left)] + coarse[_u(right)]
-            )
-    for k in range(node_starts[2 * low], node_starts[2 * high]):
-        i, parent = _u(nodes[k]), parents[k]
-        change = shares[k, 0] * coarse[_u(parent)] + shares[k, 1] * coarse[_u(parent + stride)]
+                left, right = parent + k, parent + dropped * stride + k
+            i = _index(first + k)
+            e[i] = keep * e[i] + 0.5 * (coarse[_index(left)] + coarse[_index(right)])
+    for k in range(listed.starts[2 * low], listed.starts[2 * high]):
+        i, left = _index(listed.nodes[k]), transfer.parents[k]
+        change = shares[k, 0] * coarse[_index(left)] + shares[k, 1] * coarse[_index(left + stride)]
         e[i] = keep * e[i] + change
 
 
-@_compiled
+@compiled
 def add_term(
     u: Floats,
     out: Floats,
@@ -194,8 +156,8 @@ def add_term(
     for run in range(len(runs)):
         first = runs[run, 0]
         for k in range(runs[run, 1] - first):
-            i = _u(first + k)
+            i = _index(first + k)
             total, centre = 0.0, u[i]
             for m in range(len(jumps)):
-                total += weights[m] * (u[_u(first + jumps[m] + k)] - centre)
+                total += weights[m] * (u[_index(first + jumps[m] + k)] - centre)
             out[i] += total if coefficient is None else coefficient[i] * total

@@ -1,27 +1,42 @@
 """A network of conductances that stands in for an operator on the coarse grids of multigrid.
 
+Read the second-order difference equation as Kirchhoff's current law for a potential e:
+
     Σ_directions link (e - e_neighbour) + (Σ_directions sink + leak) e = r
 
-Nodes in the bulk share one set of conductances and store nothing. The rest, along the edges or
-wherever beta varies, have a row in a table. Directions are numbered 2·axis + (direction > 0).
+A link is the conductance to a neighbour, a sink the conductance to a wall held at zero, and the
+leak is the reaction term. The matrix is a symmetric M-matrix, which can be coarsened safely
+(`coarsening.py`), whatever the order of the operator that it stands in for.
 
-A coarser network drops every other node along one axis: links along that axis join in series, and
-links across it in parallel. The same elimination gives the weights for interpolation. So a
-Dirichlet wall keeps its exact position, and Neumann walls and jumps in beta need no special case.
+Nodes in the bulk share one set of conductances and store nothing. The rest, along the edges or
+wherever beta varies, are listed with their own. Directions are numbered 2·axis + (direction > 0).
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, distinct, take
+from fdrun.arrays import Bools, Floats, Ints, Nodal, take
 from fdrun.operators.operator import Operator, Sparse
 
 _NEAREST_WALL = 0.4
-"""A least-squares row does not stiffen as its node nears the wall, so its stand-in must not."""
+"""In steps. A least-squares row does not stiffen as its node nears the wall, so its stand-in must
+not either: a wall or interface that is nearer is taken to be at this distance."""
+_SAMPLES = 999
+"""Nodes that are looked at to find a coefficient's commonest value. A poor choice costs only time
+and memory, since more nodes are then listed."""
+
+
+class Conductances(NamedTuple):
+    """The terms of the equation above. The last axis of each runs over nodes."""
+
+    links: Floats
+    sinks: Floats
+    leak: Floats
 
 
 @dataclass(frozen=True)
@@ -32,9 +47,9 @@ class Network:
     """For each axis."""
     bulk_leak: float
     nodes: Ints
-    """The other nodes that are in use, in order."""
+    """The listed nodes, in order: those that are in use and not in the bulk."""
     links: Floats
-    """Shape (directions, nodes)."""
+    """Shape (directions, listed nodes), as `sinks` is."""
     sinks: Floats
     leak: Floats
 
@@ -43,10 +58,14 @@ class Network:
         return self.bulk.shape
 
     @cached_property
+    def strides(self) -> Ints:
+        """What a step forward along each axis adds to a node's number."""
+        return np.array([math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))])
+
+    @cached_property
     def jumps(self) -> Ints:
         """What a step in each direction adds to a node's number."""
-        strides = [math.prod(self.shape[k + 1 :]) for k in range(len(self.shape))]
-        return np.outer(strides, [-1, 1]).ravel()
+        return np.outer(self.strides, [-1, 1]).ravel()
 
     @cached_property
     def size(self) -> int:
@@ -54,162 +73,150 @@ class Network:
 
     @cached_property
     def diagonal(self) -> Floats:
+        """The matrix's diagonal at the listed nodes."""
         return np.asarray(self.links.sum(axis=0) + self.sinks.sum(axis=0) + self.leak)
+
+    @cached_property
+    def table(self) -> Conductances:
+        """A column for each listed node, then `bulk_column`, then `unused_column` of zeros."""
+        shared = np.repeat(self.bulk_links, 2)
+        return Conductances(
+            links=np.column_stack([self.links, shared, np.zeros_like(shared)]),
+            sinks=np.pad(self.sinks, ((0, 0), (0, 2))),
+            leak=np.append(self.leak, [self.bulk_leak, 0]),
+        )
+
+    @property
+    def bulk_column(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def unused_column(self) -> int:
+        return len(self.nodes) + 1
 
     def place(self, nodes: Ints) -> Ints:
         """The column of `table` for each node."""
-        place = np.searchsorted(self.nodes, nodes)
-        listed = np.append(self.nodes, -1)[place] == nodes
-        return np.where(listed, place, len(self.nodes) + ~self.bulk.take(nodes, mode="clip"))
-
-    @cached_property
-    def table(self) -> tuple[Floats, Floats, Floats]:
-        """Links, sinks and leak, with one more column for the bulk and one for unused nodes."""
-        shared = np.repeat(self.bulk_links, 2)
-        return (
-            np.column_stack([self.links, shared, 0 * shared]),
-            np.pad(self.sinks, ((0, 0), (0, 2))),
-            np.append(self.leak, [self.bulk_leak, 0]),
-        )
+        column = np.searchsorted(self.nodes, nodes)
+        no_node = -1  # What a search past the last listed node finds.
+        listed = np.append(self.nodes, no_node)[column] == nodes
+        in_bulk = self.bulk.take(nodes, mode="clip")
+        return np.where(listed, column, np.where(in_bulk, self.bulk_column, self.unused_column))
 
     def matrix(self) -> tuple[Sparse, Ints]:
         """The matrix, and the nodes that its rows belong to."""
         used = self.bulk.flatten()
         used[self.nodes] = True
-        nodes, number = np.flatnonzero(used), np.cumsum(used, dtype=np.int32) - 1
-        links, sinks, leak = (part[..., self.place(nodes)] for part in self.table)
-        around = nodes + self.jumps[:, None]
-        weights = np.vstack([-links * used[around], links.sum(axis=0) + sinks.sum(axis=0) + leak])
-        rows = np.broadcast_to(number[nodes], weights.shape)
-        columns, keep = number[np.vstack([around, nodes])], weights != 0
-        entries = weights[keep], (rows[keep], columns[keep])
-        return sparse.csr_array(entries, shape=(len(nodes),) * 2), nodes
+        nodes, row_of = np.flatnonzero(used), np.cumsum(used, dtype=np.int32) - 1
+        place = self.place(nodes)
+        links, sinks, leak = (part[..., place] for part in self.table)
+        neighbours = nodes + self.jumps[:, None]
+        diagonal = links.sum(axis=0) + sinks.sum(axis=0) + leak
+        weights = np.vstack([-links * used[neighbours], diagonal])
+        rows = np.broadcast_to(row_of[nodes], weights.shape)
+        columns = row_of[np.vstack([neighbours, nodes])]
+        nonzero = weights != 0
+        entries = weights[nonzero], (rows[nonzero], columns[nonzero])
+        return sparse.csr_array(entries, shape=(len(nodes), len(nodes))), nodes
 
 
 def stand_in(operator: Operator) -> Network:
     """The second-order, symmetric network for the operator's problem."""
-    cut, stencil, c = operator.cut, operator.stencil, operator.cut.crossings
-    squares, bulk = cut.grid.spacing**2, cut.unknown & (cut.blocked.reshape(cut.grid.shape) == 0)
-    typical = np.flatnonzero(cut.unknown.ravel()[:: max(cut.grid.size // 999, 1)])
-    typical = np.append(typical * max(cut.grid.size // 999, 1), c.node[0])
-    shared = []
-    for field in (*stencil.diffusion, stencil.reaction):
-        values, counts = np.unique(take(field, typical), return_counts=True)
-        shared.append(float(values[counts.argmax()]))
-        if isinstance(field, np.ndarray):
-            bulk &= field == shared[-1]
+    cut, stencil = operator.cut, operator.stencil
+    bulk, bulk_diffusion, bulk_reaction = _find_bulk(operator)
+    nodes = np.flatnonzero(cut.unknown & ~bulk)
+    links, sinks = np.zeros((2, 2 * cut.grid.dimension, len(nodes)))
+    for direction in range(len(links)):
+        links[direction], sinks[direction] = _conductances_towards(direction, nodes, operator)
+    leak = np.abs(_at(stencil.reaction, nodes))
+    bulk_links = bulk_diffusion / cut.grid.spacing**2
+    return Network(bulk, bulk_links, abs(bulk_reaction), nodes, links, sinks, leak)
+
+
+def _at(coefficient: Nodal, nodes: Ints) -> Floats:
+    return np.broadcast_to(take(coefficient, nodes), nodes.shape)
+
+
+def _find_bulk(operator: Operator) -> tuple[Bools, Floats, float]:
+    """The nodes away from every edge whose coefficients have their commonest values; and those
+    values: the diffusion along each axis, and the reaction."""
+    cut, stencil = operator.cut, operator.stencil
+    step = max(cut.grid.size // _SAMPLES, 1)
+    samples = step * np.flatnonzero(cut.unknown.ravel()[::step])
+    samples = np.append(samples, cut.crossings.node[0])  # The steps may all miss a thin shape.
+
+    bulk = cut.unknown & (cut.blocked.reshape(cut.grid.shape) == 0)
+    commonest = []
+    for coefficient in (*stencil.diffusion, stencil.reaction):
+        values, counts = np.unique(take(coefficient, samples), return_counts=True)
+        value = float(values[counts.argmax()])
+        commonest.append(value)
+        if isinstance(coefficient, np.ndarray):
+            bulk &= coefficient == value
     for drift in stencil.drift:
         bulk &= drift == 0
-    nodes = np.flatnonzero(cut.unknown & ~bulk)
+    *diffusion, reaction = commonest
+    return bulk, np.array(diffusion), reaction
 
-    def conductance(axis: int, where: Ints) -> Floats:
-        return np.broadcast_to(take(stencil.diffusion[axis], where) / squares[axis], where.shape)
 
-    links, sinks = np.zeros((2, 2 * cut.grid.dimension, len(nodes)))
-    for direction, jump in enumerate(np.outer(cut.grid.strides, [-1, 1]).ravel()):
-        axis = direction // 2
-        own, other = conductance(axis, nodes), conductance(axis, nodes + jump)
-        links[direction] = (own + other) / 2
-        which = np.flatnonzero(2 * c.axis + (c.direction > 0) == direction)
-        place = np.searchsorted(nodes, c.node[which])
-        own, other, gap = own[place], other[place], operator.gap[which]
-        joined = c.on_interface[which] & cut.unknown.ravel()[c.node[which] + jump]
-        share = np.clip(gap, _NEAREST_WALL, 1 - _NEAREST_WALL)
-        links[direction, place] = joined * own * other / (share * other + (1 - share) * own)
-        wall = np.maximum(gap, _NEAREST_WALL if not operator.nearest_neighbours else 0)
-        sinks[direction, place] = ~joined * own / np.where(c.on_interface[which], 1, wall)
-    leak = np.abs(np.broadcast_to(take(stencil.reaction, nodes), nodes.shape))
-    return Network(
-        bulk, np.array(shared[:-1]) / squares, abs(shared[-1]), nodes, links, sinks, leak
-    )
+def _conductances_towards(direction: int, nodes: Ints, operator: Operator) -> tuple[Floats, Floats]:
+    """The link and the sink of each node in one direction.
+
+    With k = beta / h² at the node (near) and at its neighbour (far), and an edge θ steps away:
+
+        no edge        link = (k_near + k_far) / 2
+        an interface   link = 1 / (θ / k_near + (1 - θ) / k_far),  two resistances in series
+        a wall         sink = k_near / θ,  where θ is infinite if the wall is insulated
+    """
+    cut, crossings = operator.cut, operator.cut.crossings
+    axis, forward = divmod(direction, 2)
+    jump = cut.grid.strides[axis] * (1 if forward else -1)
+    diffusion, h_squared = operator.stencil.diffusion[axis], (cut.grid.spacing**2)[axis]
+    near, far = _at(diffusion, nodes) / h_squared, _at(diffusion, nodes + jump) / h_squared
+    links, sinks = (near + far) / 2, np.zeros(len(nodes))
+
+    crossed = np.flatnonzero((crossings.axis == axis) & ((crossings.direction > 0) == forward))
+    place = np.searchsorted(nodes, crossings.node[crossed])
+    near, far, gap = near[place], far[place], operator.gap[crossed]
+    on_interface = crossings.on_interface[crossed]
+    joined = on_interface & cut.unknown.ravel()[crossings.node[crossed] + jump]
+
+    theta = np.clip(gap, _NEAREST_WALL, 1 - _NEAREST_WALL)
+    links[place] = np.where(joined, near * far / (theta * far + (1 - theta) * near), 0)
+
+    # Where an interface has no unknown beyond it, the wall is taken to be a whole step away.
+    nearest = 0 if operator.nearest_neighbours else _NEAREST_WALL
+    to_wall = np.where(on_interface, 1, np.maximum(gap, nearest))
+    sinks[place] = np.where(joined, 0, near / to_wall)
+    return links, sinks
 
 
 def with_true_rows(network: Network, operator: Operator) -> Network:
-    """An operator that joins nearest neighbours only, in the form of its stand-in network."""
-    stencil, rows = operator.stencil, operator.rows
-    jump = operator.coupling.indices - rows[operator.entry_rows]
-    direction = np.argmax(jump == np.append(network.jumps, 0)[:, None], axis=0)
-    links, sinks = network.links.copy(), 0 * network.sinks
+    """An operator that joins nearest neighbours only, in the form of its stand-in network.
+
+    Its links need not be symmetric, so it serves the finest level and is never coarsened.
+    """
+    stencil = operator.stencil
+    links, sinks = network.links.copy(), np.zeros_like(network.sinks)
+    # The regular rows are central differences of diffusion · u'' + drift · u'.
     for axis, h in enumerate(operator.cut.grid.spacing):
         drift = take(stencil.drift[axis], network.nodes) / (2 * h) if stencil.drift else 0
         diffusion = take(stencil.diffusion[axis], network.nodes) / h**2
         links[2 * axis], links[2 * axis + 1] = diffusion - drift, diffusion + drift
-    weights = np.zeros((len(links) + 1, len(rows)))
-    np.add.at(weights, (direction, operator.entry_rows), operator.coupling.data)
-    place = np.searchsorted(network.nodes, rows)
-    links[:, place], sinks[0, place] = weights[:-1], -weights.sum(axis=0)
+
+    # An irregular row's weights on its neighbours are its links. What the row lacks of summing to
+    # zero is its sink, whose direction matters only in coarsening.
+    weights = _weights_by_direction(operator, network.jumps)
+    place = np.searchsorted(network.nodes, operator.rows)
+    links[:, place] = weights[: len(network.jumps)]
+    sinks[0, place] = -weights.sum(axis=0)
     return replace(network, links=links, sinks=sinks)
 
 
-def parents_of(nodes: Ints, shape: tuple[int, ...], axis: int) -> tuple[Ints, Ints]:
-    """The number of the coarse node at or before each node, and whether the node is dropped."""
-    stride = math.prod(shape[axis + 1 :])
-    outer, rest = np.divmod(nodes, stride * shape[axis])
-    index, inner = np.divmod(rest, stride)
-    return (outer * (shape[axis] // 2 + 1) + index // 2) * stride + inner, index % 2
-
-
-def coarsen(fine: Network, axis: int) -> tuple[Network, Floats]:
-    """The coarser network, and the weights of each listed node on its parent and on the next."""
-    count = fine.shape[axis] // 2 + 1
-    shape = (*fine.shape[:axis], count, *fine.shape[axis + 1 :])
-    back, ahead, stride = 2 * axis, 2 * axis + 1, fine.jumps[2 * axis + 1]
-    links, sinks, leak = fine.table
-
-    lines, bulk = np.moveaxis(fine.bulk, axis, 0), np.zeros(shape, dtype=bool)
-    inner = np.moveaxis(bulk, axis, 0)[1:-1]
-    kept = lines[2::2][: count - 2]
-    np.logical_and(kept, lines[1::2][: count - 2], out=inner)
-    inner &= lines[3::2][: count - 2]
-    # Every kept node that is listed, or has a listed node beside it, is listed in turn.
-    odd = parents_of(fine.nodes, fine.shape, axis)[1] == 1
-    dropped = fine.nodes[odd]
-    centres = distinct(fine.nodes[~odd], dropped - stride, dropped + stride)
-    centres = centres[fine.place(centres) <= len(fine.nodes)]
-
-    along = links[back] + links[ahead] + sinks[back] + sinks[ahead]
-    weights = links[back : ahead + 1] / np.where(along > 0, along, 1)
-    own, before, after = (fine.place(centres + k * stride) for k in (0, -1, 1))
-    from_before, from_after = weights[1, before], weights[0, after]
-
-    def lumped(part: Floats) -> Floats:
-        return np.asarray(
-            part[..., own] + from_before * part[..., before] + from_after * part[..., after]
-        )
-
-    # Beside a Dirichlet wall, lumping would move the wall. The node's own row keeps it in place.
-    held = sinks > 0.5 * links.reshape(-1, 2, links.shape[1]).max(axis=1).repeat(2, axis=0)
-    held = (held[:, own] | held[:, before] | held[:, after]).any(axis=0)
-    volume = 2
-    new_links, new_sinks = (
-        np.where(held, volume * part[:, own], lumped(part)) for part in (links, sinks)
-    )
-    for side, (direction, beside) in enumerate(((back, before), (ahead, after))):
-        new_links[direction] = links[direction, own] * weights[side, beside]
-        drained = (sinks[back] + sinks[ahead])[beside] / np.where(along > 0, along, 1)[beside]
-        new_sinks[direction] = sinks[direction, own] + links[direction, own] * drained
-
-    factors = np.where(np.arange(len(shape)) == axis, 0.5, 2.0)
-    nodes = parents_of(centres, fine.shape, axis)[0]
-    coarse = Network(
-        bulk,
-        fine.bulk_links * factors,
-        2 * fine.bulk_leak,
-        nodes,
-        new_links,
-        new_sinks,
-        lumped(leak),
-    )
-    return _symmetric(coarse), np.where(odd, weights[:, : len(odd)], [[1], [0]]).T
-
-
-def _symmetric(network: Network) -> Network:
-    """Give both ends of a link one conductance, so that no flux is lost between them."""
-    table, links = network.table[0], network.links.copy()
-    for direction, jump in enumerate(network.jumps):
-        place = network.place(network.nodes + jump)
-        other = table[direction ^ 1, place]
-        links[direction] = np.where(
-            place < len(network.nodes), (links[direction] + other) / 2, other
-        )
-    return replace(network, links=links)
+def _weights_by_direction(operator: Operator, jumps: Ints) -> Floats:
+    """Each irregular row's weight on its neighbour in each direction, and last on its own node."""
+    offsets = np.append(jumps, 0)
+    entry_offsets = operator.coupling.indices - operator.rows[operator.entry_rows]
+    direction = np.argmax(entry_offsets == offsets[:, None], axis=0)
+    weights = np.zeros((len(offsets), len(operator.rows)))
+    np.add.at(weights, (direction, operator.entry_rows), operator.coupling.data)
+    return weights
