@@ -20,6 +20,8 @@ from benchmarks.references.meshes import Resolution, graded_mesh
 from benchmarks.references.outline import Piece, meetings, outline
 from benchmarks.references.problem import Convection, Datum, Dirichlet, Flux, Problem
 
+LATTICE = [(i / 6, j / 6) for i in range(7) for j in range(7)]
+"""Where an element is sampled, in its own coordinates."""
 POSITION = ngsolve.CF((ngsolve.x, ngsolve.y))
 LOCATED = 1e-13
 """A probe is found to this distance, relative to the box."""
@@ -115,16 +117,20 @@ class Solution:
         weight.components[-1].Set(1, definedon=wall)
         return ngsolve.InnerProduct(self.residual, weight.vec)
 
+    def _samples(self) -> np.ndarray:
+        """The lattice in each element, one row for each. In a triangle it is squeezed to fit."""
+        weights = [0] * len(LATTICE)
+        rules = {
+            ngsolve.QUAD: ngsolve.IntegrationRule(LATTICE, weights),
+            ngsolve.TRIG: ngsolve.IntegrationRule([(s * (1 - t), t) for s, t in LATTICE], weights),
+        }
+        return self.mesh.MapToAllElements(rules, ngsolve.VOL).reshape(-1, len(LATTICE))
+
     def peak(self, sign: int) -> tuple[float, complex]:
         """The maximum of sign*u, and its place. Sample each element, then close in on the best."""
-        lattice = [(i / 6, j / 6) for i in range(7) for j in range(7)]
-        rules = {
-            ngsolve.QUAD: ngsolve.IntegrationRule(lattice, [0] * 49),
-            ngsolve.TRIG: ngsolve.IntegrationRule([(s * (1 - t), t) for s, t in lattice], [0] * 49),
-        }
-        samples = self.mesh.MapToAllElements(rules, ngsolve.VOL).reshape(-1, 49)
-        values = sign * self.u(samples.ravel()).reshape(-1, 49)
-        steps_x, steps_y = (np.array(lattice) - 0.5).T
+        samples = self._samples()
+        values = sign * self.u(samples.ravel()).reshape(samples.shape)
+        steps_x, steps_y = (np.array(LATTICE) - 0.5).T
         peaks = []
         for element in np.argsort(-values.max(axis=1))[:8]:
             points, found = samples[element].copy(), values[element]
@@ -141,6 +147,11 @@ class Solution:
     def value_at(self, probe: complex) -> float:
         """NGSolve locates a point only roughly, so aim again by as much as it missed."""
         aim = target = (probe - self.origin) / self.size
+        if any(abs(probe - point) < LOCATED * self.size for point in meetings(self.pieces)):
+            # The elements at a corner are too small for its search. Take the nearest vertex.
+            samples = self._samples().ravel()
+            nearest = np.abs(POSITION(samples) @ [1, 1j] - target).argmin()
+            return float(self.u(samples)[nearest, 0])
         for _ in range(3):
             located = self.mesh(aim.real, aim.imag)
             miss = complex(*POSITION(located)) - target

@@ -13,8 +13,8 @@ from benchmarks.references.outline import Piece, is_smooth, meetings
 
 SHRINK = 0.25
 """The ratio of one layer of elements to the one before it."""
-SMALLEST = 1e-14
-"""The least size of an element, relative to its coordinates, that round-off leaves intact."""
+SMALLEST = 1e-12
+"""The least size of an element, relative to its coordinates, with a margin for round-off."""
 AT_CORNER = 1e-3
 """A probe this close to a singular point is served by that point's layers."""
 
