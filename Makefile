@@ -2,8 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
 
-.PHONY: demo test test-slow bench results
+.PHONY: demo test test-slow test-lowest bench results
 
 demo: $(VENV)/.base
 	$(BIN)/fdrun convergence --methods iim,mcl,mcq
@@ -19,6 +20,10 @@ test: $(VENV)/.dev
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -q -m slow
 
+# The oldest libraries have wheels only for the oldest Python that fdrun supports, so use that one.
+test-lowest: $(LOWEST)/.dev
+	$(LOWEST)/bin/pytest -q -n 2
+
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
@@ -33,4 +38,11 @@ $(VENV)/.base: pyproject.toml
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@
+
+# Each "name>=version" in pyproject.toml becomes the constraint name==version.
+$(LOWEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE 's/.*"([a-z0-9-]+)(\[[a-z]+\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dev]"
 	touch $@

@@ -1,45 +1,79 @@
-"""A real Dask scheduler and two workers, started here on loopback."""
+"""A real Dask scheduler and its workers, started here on loopback."""
 
 import contextlib
 import json
+import os
+import re
+import shlex
+import shutil
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import psutil
 import pytest
-from commands import numbers, started, unreliable_study, until
+from commands import numbers, start, started, unreliable_study, until
 
-from fdrun.study import executors
+import fdrun
+from fdrun import threads
+from fdrun.study import cluster as on_dask
 
 distributed = pytest.importorskip("distributed")
 
 
+class Cluster:
+    """Its processes have a folder of their own."""
+
+    def __init__(self, stack, folder):
+        self.stack, self.folder, self.workers = stack, folder, 0
+        file = folder / "scheduler.json"
+        self.scheduler = self._dask("scheduler", "--port=0", f"--scheduler-file={file}")
+        until(lambda: file.exists() and file.read_text().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+
+    def _dask(self, *arguments, **environment):
+        local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", *arguments, *local],
+            cwd=self.folder,
+            env=os.environ | environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        self.stack.enter_context(process)
+        self.stack.callback(kill_with_children, process)
+        return process
+
+    def client(self):
+        return distributed.Client(self.address, set_as_default=False)
+
+    def worker(self, *options, **environment):
+        options = options or ("--no-nanny", "--nthreads=1")
+        process = self._dask("worker", self.address, *options, **environment)
+        self.workers += 1
+        with self.client() as client:
+            client.wait_for_workers(self.workers, timeout=60)
+        return process
+
+
+def kill_with_children(process):
+    if process.poll() is None:
+        for member in [process, *psutil.Process(process.pid).children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
 @pytest.fixture
 def cluster(tmp_path):
-    """The scheduler's address, and the workers by process. They have a folder of their own."""
     with contextlib.ExitStack() as stack:
-
-        def dask(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, "--host=127.0.0.1"]
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            process = subprocess.Popen([*command, "--no-dashboard"], cwd=tmp_path, **quiet)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        file, pages = tmp_path / "scheduler.json", "--dashboard-address=127.0.0.1:0"
-        dask("scheduler", "--port=0", pages, f"--scheduler-file={file}")
-        until(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        workers = [dask("worker", address, "--no-nanny", "--nthreads=1", pages) for _ in range(2)]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        yield address, {str(worker.pid): worker for worker in workers}
+        yield Cluster(stack, tmp_path)
 
 
 def test_a_cluster_gives_the_serial_numbers_though_a_worker_is_killed(cli, folder, cluster):
-    address, workers = cluster
+    address = cluster.address
+    workers = {str(worker.pid): worker for worker in (cluster.worker(), cluster.worker())}
     study = unreliable_study(folder)
     (folder / "wait-40").touch()
 
@@ -62,7 +96,7 @@ def test_a_cluster_gives_the_serial_numbers_though_a_worker_is_killed(cli, folde
 
 
 def test_an_absent_scheduler_is_told_and_nothing_is_written(cli, folder, monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(on_dask, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:  # Bound and not listening, so that the port is nobody's.
         reserved.bind(("127.0.0.1", 0))
         result = cli("convergence", f"--scheduler=tcp://127.0.0.1:{reserved.getsockname()[1]}")
@@ -76,3 +110,66 @@ def test_without_dask_the_extra_is_named(cli, monkeypatch):
     result = cli("convergence", "--scheduler=unused")
     assert result.exit_code == 2
     assert "[cluster]" in result.stderr
+
+
+def test_a_worker_with_other_source_stores_nothing(cli, folder, cluster, tmp_path):
+    package = tmp_path / "edited" / "fdrun"
+    shutil.copytree(Path(fdrun.__file__).parent, package, ignore=shutil.ignore_patterns("*.nb?"))
+    with (package / "arrays.py").open("a") as file:
+        file.write("EPSILON = 1e-3\n")
+    cluster.worker(PYTHONPATH=str(package.parent))
+    result = cli(*unreliable_study(folder), "--scheduler", cluster.address)
+    assert result.exit_code == 1
+    assert "has other source code" in result.stderr
+    assert not started(folder)
+    assert not list(folder.rglob("*.npz"))
+
+
+@pytest.mark.slow
+def test_a_worker_whose_fdrun_cannot_read_the_run_says_so(cli, folder, cluster, tmp_path):
+    (tmp_path / "other" / "fdrun").mkdir(parents=True)
+    (tmp_path / "other" / "fdrun" / "__init__.py").touch()
+    cluster.worker(PYTHONPATH=str(tmp_path / "other"))
+    result = cli(*unreliable_study(folder), "--scheduler", cluster.address)
+    assert result.exit_code == 1
+    assert "Install the same fdrun" in result.stderr
+
+
+def test_a_scheduler_that_dies_is_told_in_words_and_finished_runs_are_kept(cli, folder, cluster):
+    cluster.worker("--no-nanny", "--nthreads=2")
+    study = unreliable_study(folder)
+    (folder / "wait-40").touch()
+    with start(*study, "--scheduler", cluster.address) as command:
+        try:
+            until(lambda: len(list(folder.rglob("unreliable-*.npz"))) == 2)
+            cluster.scheduler.kill()
+            _, errors = command.communicate(timeout=60)
+        finally:
+            command.kill()
+            (folder / "wait-40").unlink()
+    assert command.returncode == 1
+    assert f"the scheduler at {cluster.address} was lost" in errors
+    assert "Traceback" not in errors
+    assert "ERROR" not in errors
+    assert [run["reused"] for run in json.loads(cli(*study).stdout)["runs"]] == [True, True, False]
+
+
+@pytest.mark.slow
+def test_the_manuals_worker_has_its_whole_machine(cluster, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    count, options = re.search(r"OMP_NUM_THREADS=(\d+) dask worker \S+ (.*)", manual).groups()
+    cluster.worker(*shlex.split(options, comments=True), OMP_NUM_THREADS=count)
+    with cluster.client() as client:
+        (worker,) = client.scheduler_info()["workers"].values()
+        assert worker["memory_limit"] == distributed.system.MEMORY_LIMIT
+        assert client.submit(threads.count).result() == int(count) > 1
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_its_workers_names_their_memory_limit(cli, folder, cluster):
+    cluster.worker("--nthreads=1", "--memory-limit=1GB")
+    (folder / "die-40").touch()
+    result = cli(*unreliable_study(folder), "--ladder=40", "--scheduler", cluster.address)
+    assert result.exit_code == 1
+    assert "Dask lets a worker use 1 GB" in result.stderr

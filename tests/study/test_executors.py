@@ -3,13 +3,16 @@
 import json
 import os
 import signal
+import subprocess
+import sys
+import threading
 
 import psutil
 import pytest
-from commands import numbers, start, started, unreliable_study, until
+from commands import UNRELIABLE, numbers, start, started, unreliable_study, until
 
 from fdrun.config.loading import load
-from fdrun.study import memory
+from fdrun.study import executors, memory
 from fdrun.study.runner import Listener, run_study
 
 
@@ -69,3 +72,35 @@ def test_workers_end_with_their_command(folder, sign, status):
             assert until(lambda: has_ended(worker))
         finally:
             (folder / "wait-40").unlink()
+
+
+def test_the_end_of_a_process_is_seen_though_the_parent_id_never_changes(monkeypatch):
+    """Windows is like that. The process is not reaped here, as a busy shell might not reap it."""
+    monkeypatch.setattr(executors, "_WATCH_SECONDS", 0.01)
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as process:
+        monkeypatch.setattr(os, "getppid", lambda: process.pid)
+        watch = threading.Thread(target=executors._wait_for_the_end_of, args=[process.pid])
+        watch.daemon = True
+        watch.start()
+        watch.join(0.1)
+        assert watch.is_alive()
+        process.kill()
+        assert until(lambda: not watch.is_alive())
+
+
+def test_a_plugin_edited_since_the_command_began_computes_nothing(
+    folder, own_registries, monkeypatch
+):
+    module = folder / "edited_method.py"
+    module.write_text(UNRELIABLE.format(folder=str(folder)), encoding="utf-8")
+    monkeypatch.syspath_prepend(folder)
+    __import__(module.stem)
+    experiment = load("circle-poisson", methods="unreliable", ladder="12")
+    try:
+        assert run_study(experiment, folder / "before").runs[0].status == "ok"
+        module.write_text(module.read_text("utf-8").replace("line(3)", "line(2) "), "utf-8")
+        (run,) = run_study(experiment, folder / "after", jobs=2).runs
+    finally:
+        del sys.modules[module.stem]
+    assert "the plugin 'unreliable'" in run.message
+    assert not list((folder / "after").rglob("*.npz"))
