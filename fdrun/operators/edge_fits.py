@@ -12,9 +12,13 @@ is checked. One that fails is tried again by these steps, in turn:
 2. half as many nodes again, weighted more evenly: "widened", which keeps the order;
 3. one degree lower, and so on down to a plane: "degree d", which does not;
 4. from degree 3 down, three times the nodes, as a sharp tip needs: "degree d, distant".
+
+A fit can pass and yet be cramped, as in a wedge or a channel. It is marked, so that `wedge_fits`
+can do better with the conditions on the edges around it.
 """
 
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -47,6 +51,12 @@ _LARGEST_DEFECT = 1e-9
 """Weights that miss a monomial by more than this come from a cloud that cannot carry the degree."""
 _LEAST_SLOPE_PER_VALUE = 0.5
 """h dP/dn must rise by at least this much with u_c, since a flux condition is solved for u_c."""
+_LEAST_OPENING = 0.8
+"""A cloud that spreads over less than this share of a right-angled corner is cramped. The corners
+of the box give 0.82 or more."""
+_SLOPE_GROWTH = 1.54
+"""At a flat wall, Σ|w_i| for the slope is about 0.4 · dimension · this^degree. For the first ghost
+it reaches twice that. A cloud that needs twice as much again is cramped."""
 _THETA_FLOOR = 0.01
 """Added to theta, so that the penalty stays finite for a node that touches the wall."""
 _BATCH_ENTRIES = 800_000
@@ -96,6 +106,7 @@ class Fits:
     degree: int
     step: str
     """Which attempt succeeded."""
+    cramped: Bools
 
 
 @dataclass(frozen=True)
@@ -174,26 +185,23 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     distance = _distances(clouds, sites)
     omega = np.where(clouds.valid, (attempt.softening + distance) ** (-attempt.degree / 2), 0.0)
     basis = Basis.of(clouds.offsets, omega, attempt.degree)
-    at_site, functionals = _functionals(cut.grid, sites, basis)
+    at_site, wanted = functionals(cut.grid, sites, basis)
 
-    # The monomials less their values at the site span the polynomials that vanish there.
     design = basis.at(clouds.offsets)[1:]
     design -= at_site[1:]
-    design *= omega
-    weights, defect = NormalEquations.of(design).weights(functionals[1:].transpose(1, 0, 2))
-    weights *= omega[:, :, None]
+    least_slope = np.where(sites.needs_slope, _LEAST_SLOPE_PER_VALUE, -np.inf)
+    weights, good = solve_weights(design, omega, 1.0, wanted, least_slope)
 
-    slope = weights[:, :, -1]
-    weak = np.flatnonzero(sites.needs_slope & (-slope.sum(axis=1) < _LEAST_SLOPE_PER_VALUE))
-    if len(weak):
-        slope[weak] = _stabilised_slope(slope[weak], design[:, weak], omega[weak])
-
-    good = (defect < _LARGEST_DEFECT) & np.isfinite(weights).all(axis=(1, 2))
-    good &= _amplification(weights, distance) < attempt.largest_amplification
+    for_ghost, for_slope = amplification(weights, distance)
+    good &= np.maximum(for_ghost, for_slope) < attempt.largest_amplification
+    usual = 0.4 * cut.grid.dimension * _SLOPE_GROWTH**attempt.degree
+    cramped = (for_ghost > 4 * usual) | (for_slope > 2 * usual) | (attempt.step != FULL)
+    cramped |= _opening(clouds) < _LEAST_OPENING
     # The functionals hold the P of the penalty on P - U. This is its U.
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
     weights[:, :, 0] -= sites.penalty[:, None] * is_anchor
-    return Fits(which[good], clouds.nodes[good], weights[good], attempt.degree, attempt.step)
+    parts = which[good], clouds.nodes[good], weights[good]
+    return Fits(*parts, attempt.degree, attempt.step, cramped[good])
 
 
 def _stretch(sites: Sites) -> Floats:
@@ -220,7 +228,7 @@ def _distances(clouds: Clouds, sites: Sites) -> Floats:
     return np.asarray(np.sqrt(np.maximum(squares - along**2, 0)))
 
 
-def _functionals(grid: Grid, sites: Sites, basis: Basis) -> tuple[Floats, Floats]:
+def functionals(grid: Grid, sites: Sites, basis: Basis) -> tuple[Floats, Floats]:
     """Each monomial m at the site; and what the weights must give for it.
 
     That is m(ghost) - m(site) for each ghost, and then h dm/dn at the site. The shapes are
@@ -236,29 +244,55 @@ def _functionals(grid: Grid, sites: Sites, basis: Basis) -> tuple[Floats, Floats
     return at_site, np.concatenate([rises, slopes[:, :, None]], axis=2)
 
 
-def _amplification(weights: Floats, distance: Floats) -> Floats:
-    """Σ|w_i| for the first ghost or for the slope, whichever is larger.
+def solve_weights(
+    design: Floats, omega: Floats, of_constant: Floats | float, wanted: Floats, least_slope: Floats
+) -> tuple[Floats, Bools]:
+    """The weights of each fit's observations, and whether they are exact on polynomials.
+
+    `design` holds what is observed of m - m(site) for each monomial m but the first: those span
+    the polynomials that vanish at the site. It is overwritten. `of_constant` is what is observed
+    of the constant 1, and `wanted` comes from `functionals`.
+    """
+    design *= omega
+    weights, defect = NormalEquations.of(design).weights(wanted[1:].transpose(1, 0, 2))
+    weights *= omega[:, :, None]
+    constant = np.broadcast_to(of_constant, omega.shape)
+    shortfall = least_slope + np.einsum("cn,cn->c", weights[:, :, -1], constant)
+    # If the slope does not rise with u_c, as in a corner it may not, eliminating u_c is unstable.
+    # So it gains a multiple of u_c - Q(x_c), which is zero on polynomials.
+    if len(weak := np.flatnonzero(shortfall > 0)):
+        unpinned = _unpinned_value(design[:, weak], omega[weak], constant[weak])
+        weights[weak, :, -1] -= shortfall[weak, None] * unpinned
+    return weights, (defect < _LARGEST_DEFECT) & np.isfinite(weights).all(axis=(1, 2))
+
+
+def _unpinned_value(design: Floats, omega: Floats, of_constant: Floats) -> Floats:
+    """Weights for Q(x_c), where Q is the fit that is not pinned there; NaN if there are none."""
+    equations, constant = NormalEquations.of(design), omega * of_constant
+    projection, _ = equations.weights(equations.design @ constant[:, :, None])
+    weights = omega * (constant - projection[:, :, 0])
+    total = np.sum(weights * of_constant, axis=1, keepdims=True)
+    total[total <= _LARGEST_DEFECT * np.sum(constant**2, axis=1, keepdims=True)] = np.nan
+    return np.asarray(weights / total)
+
+
+def amplification(weights: Floats, distance: Floats) -> tuple[Floats, Floats]:
+    """Σ|w_i| for the first ghost, and for the slope.
 
     Too few grid lines for the degree show as weights far above those at a flat wall. A node very
     near the site counts less: it rightly has a large weight, on a difference that is small.
     """
     sums = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
-    return np.asarray(np.maximum(sums[:, 0], sums[:, -1]))
+    return sums[:, 0], sums[:, -1]
 
 
-def _stabilised_slope(slope: Floats, design: Floats, omega: Floats) -> Floats:
-    """Weights for an outward slope that rises with u_c; NaN if there are none.
-
-    If it does not rise, as in a corner it may not, eliminating u_c is unstable. So add a multiple
-    of u_c - Q(x_c), where Q is the fit that is not pinned at the site. That is zero on polynomials.
-    """
-    equations = NormalEquations.of(design)
-    projection, _ = equations.weights(equations.design @ omega[:, :, None])
-    unpinned = omega * (omega - projection[:, :, 0])
-    total = unpinned.sum(axis=1, keepdims=True)
-    total[total < _LARGEST_DEFECT * np.sum(omega**2, axis=1, keepdims=True)] = np.nan
-    shortfall = _LEAST_SLOPE_PER_VALUE + slope.sum(axis=1, keepdims=True)
-    return np.asarray(slope - shortfall * unpinned / total)
+def _opening(clouds: Clouds) -> Floats:
+    """The angle of the sector that has a cloud's count and mean square radius, in right angles."""
+    d, count = len(clouds.offsets), clouds.valid.sum(axis=1)
+    squares = np.einsum("kcn,kcn,cn->c", clouds.offsets, clouds.offsets, clouds.valid)
+    radius = np.sqrt(squares / count * (d + 2) / d)
+    ball = math.pi ** (d / 2) / math.gamma(d / 2 + 1) * radius**d
+    return np.asarray(count / np.maximum(ball / 2**d, 1e-300))
 
 
 def weight_matrices(fits: list[Fits], count: int, width: int) -> list[Sparse]:

@@ -72,9 +72,13 @@ class Basis:
         return values
 
     def slopes(self, values: Floats, direction: Floats) -> Floats:
-        """From the monomials at one point of each cloud, their derivatives along a direction."""
-        turned = np.einsum("cij,jc->ic", self.whitening, direction)
-        local = _monomials(len(turned), self.degree)[1] @ values
+        """From the monomials at one or more points of each cloud, their derivatives there.
+
+        The shapes are (monomials, clouds, ...) and (dimension, clouds, ...).
+        """
+        turned = np.einsum("cij,jc...->ic...", self.whitening, direction)
+        matrices = _monomials(len(turned), self.degree)[1]
+        local = (matrices @ values.reshape(len(values), -1)).reshape(len(turned), *values.shape)
         return np.asarray(np.sum(local * turned[:, None], axis=0))
 
     def gradient(self, coefficients: Floats) -> Floats:
