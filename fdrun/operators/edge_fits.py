@@ -182,7 +182,7 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
         which, clouds = which[enough], clouds[enough]
     sites = all_sites[which]
 
-    distance = _distances(clouds, sites)
+    distance = distances(clouds.offsets, sites)
     omega = np.where(clouds.valid, (attempt.softening + distance) ** (-attempt.degree / 2), 0.0)
     basis = Basis.of(clouds.offsets, omega, attempt.degree)
     at_site, wanted = functionals(cut.grid, sites, basis)
@@ -204,7 +204,7 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     return Fits(*parts, attempt.degree, attempt.step, cramped[good])
 
 
-def _stretch(sites: Sites) -> Floats:
+def stretch(sites: Sites) -> Floats:
     """The vector that draws each cloud out along its normal; see `gather`."""
     return np.asarray(sites.normal * np.sqrt(1 - _ELONGATION**-2))
 
@@ -216,15 +216,15 @@ def _clouds(cut: Cut, sites: Sites, attempt: _Attempt) -> Clouds:
         sites.point,
         attempt.nodes,
         attempt.radius,
-        stretch=_stretch(sites),
+        stretch=stretch(sites),
         by_sight=attempt.least_share < 1,
     )
 
 
-def _distances(clouds: Clouds, sites: Sites) -> Floats:
-    """From each site to its nodes, in steps, by the measure that chose them."""
-    squares = np.einsum("kcn,kcn->cn", clouds.offsets, clouds.offsets)
-    along = np.einsum("kcn,kc->cn", clouds.offsets, _stretch(sites))
+def distances(offsets: Floats, sites: Sites) -> Floats:
+    """The lengths of offsets from each site, by the measure that chooses its nodes."""
+    squares = np.einsum("kcn,kcn->cn", offsets, offsets)
+    along = np.einsum("kcn,kc->cn", offsets, stretch(sites))
     return np.asarray(np.sqrt(np.maximum(squares - along**2, 0)))
 
 

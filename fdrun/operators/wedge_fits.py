@@ -21,7 +21,7 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.cut import Cut
-from fdrun.operators.edge_fits import Sites, amplification, functionals, solve_weights
+from fdrun.operators.edge_fits import Sites, amplification, distances, functionals, solve_weights, stretch
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, coefficient_count
 
@@ -89,7 +89,7 @@ def _fit(
     cut: Cut, all_sites: Sites, conditions: Conditions, attempt: Attempt, which: Ints
 ) -> WedgeFits:
     grid, sites, degree = cut.grid, all_sites[which], attempt.degree
-    clouds = gather(cut, sites.anchor, sites.point, attempt.nodes, attempt.radius, by_sight=True)
+    clouds = gather(cut, sites.anchor, sites.point, attempt.nodes, attempt.radius, stretch=stretch(sites), by_sight=True)
     others, used = _sites_in(clouds, all_sites.anchor, conditions.degree >= degree)
     # The site's own condition is met exactly, when u_c is eliminated.
     used &= others != which[:, None]
@@ -98,8 +98,8 @@ def _fit(
     a, b = conditions.a[others], conditions.b[others]
 
     # A condition counts as much as a node in its place, but as no nearer than a step.
-    to_nodes = np.linalg.norm(clouds.offsets, axis=0)
-    distance = np.hstack([to_nodes, np.maximum(np.linalg.norm(offsets, axis=0), 1)])
+    to_nodes = distances(clouds.offsets, sites)
+    distance = np.hstack([to_nodes, np.maximum(distances(offsets, sites), 1)])
     valid, count = np.hstack([clouds.valid, used]), to_nodes.shape[1]
     omega = np.where(valid, (attempt.softening + distance) ** (-degree / 2), 0.0)
     basis = Basis.of(np.concatenate([clouds.offsets, offsets], axis=2), omega, degree)
