@@ -59,6 +59,11 @@ class Formula:
     def program(self) -> Program:
         return Program(self.expr)
 
+    @cached_property
+    def _guarded(self) -> Program:
+        parts = singularities.parts_to_guard(self.expr)
+        return singularities.GuardedProgram(self.expr, parts) if parts else self.program
+
     @property
     def constant(self) -> float | None:
         """The formula's value, if it is the same everywhere."""
@@ -83,13 +88,18 @@ class Formula:
 
     def raw(self, points: Points) -> Floats:
         """The values as floating-point arithmetic gives them, with no limits taken."""
-        return self._run(_shape(points), dict(zip(COORDINATES, points, strict=False)))
+        return self._run(self.program, _shape(points), dict(zip(COORDINATES, points, strict=False)))
 
     def _run(
-        self, shape: Shape, values: Values, beside: Values | None = None, straddle: bool = False
+        self,
+        program: Program,
+        shape: Shape,
+        values: Values,
+        beside: Values | None = None,
+        straddle: bool = False,
     ) -> Floats:
         """With `beside`, the branches are those that hold there."""
-        width = self.program.width
+        width = program.width
         if width > _NARROW and width * math.prod(shape) > _MOST_HELD and max(shape) > 1:
             axis = int(np.argmax(shape))
             halves = []
@@ -97,13 +107,9 @@ class Formula:
                 window = (..., part, *[slice(None)] * (len(shape) - 1 - axis))
                 size = np.broadcast_to(0, shape)[window].shape
                 some = _within(values, window), beside and _within(beside, window)
-                halves.append(self._run(size, *some, straddle))
+                halves.append(self._run(program, size, *some, straddle))
             return np.concatenate(halves, axis=axis)
-        result = (
-            self.program.run_beside(values, beside, straddle)
-            if beside
-            else self.program.run(values)
-        )
+        result = program.run_beside(values, beside, straddle) if beside else program.run(values)
         if isinstance(result, np.ndarray) and result.shape == shape and result.base is None:
             return result
         return np.full(shape, result)
@@ -131,7 +137,7 @@ class Formula:
         beside = None
         if nudge is not None and (self.program.branches or self.program.angular):
             beside = values | dict(zip(COORDINATES, np.add(points, nudge), strict=False))
-        result = self._run(_shape(points), values, beside, straddle)
+        result = self._run(self._guarded, _shape(points), values, beside, straddle)
         finite = np.isfinite(result)
         if finite.all():
             return result

@@ -3,6 +3,9 @@
 The formula is evaluated in 250-digit arithmetic at points 1e-30 and 1e-45 away, in several
 directions. The limit exists if the nearer values agree with one another, and either agree with
 the farther ones or shrink to nothing.
+
+Rounding can hide such a point: at x = 0.3, the divisor x - 0.1*3 is -6e-17. So a divisor that has
+cancelled to within its own round-off counts as zero (`GuardedProgram`).
 """
 
 import functools
@@ -13,10 +16,12 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from fdrun.clock import load
-from fdrun.formulas.expression import COORDINATES, Expr
+from fdrun.formulas.expression import COORDINATES, Expr, walk
 from fdrun.formulas.functions import ELEMENTARY
-from fdrun.formulas.program import Program, on_arrays
+from fdrun.formulas.program import Arithmetic, Program, on_arrays
 
 _PRECISION = threading.Lock()
 """mpmath keeps its precision in a global."""
@@ -28,6 +33,63 @@ _DIRECTIONS = (
 )
 """In x, y, z and t. Time is approached from later on."""
 _COSTLY = {*ELEMENTARY, "pow"} - {"abs", "log", "sqrt", "cbrt", "atan"}
+_ROUNDOFF = 2.0**-49
+"""Eight units in the last place: what a few operations on typed constants can lose."""
+_NEVER_NEGATIVE = ("abs", "sqrt", "hypot", "exp", "cosh")
+
+
+class GuardedProgram(Program):
+    """A program in which a singularity that is missed only by round-off is met exactly."""
+
+    def __init__(self, root: Expr, guarded: frozenset[Expr]) -> None:
+        super().__init__(root)
+        self._guarded = guarded
+
+    def run(self, values: Mapping[str, Any], arithmetic: Arithmetic = on_arrays) -> Any:
+        def guarded(part: Expr, args: Sequence[Any]) -> Any:
+            result = arithmetic(part, args)
+            return _without_roundoff(part.op, args, result) if part in self._guarded else result
+
+        return super().run(values, guarded)
+
+
+def parts_to_guard(root: Expr) -> frozenset[Expr]:
+    """The parts whose round-off can hide a singularity: tan, and what may cancel in a divisor."""
+    in_divisor: set[Expr] = set()
+    guarded = set()
+    for part in reversed(walk(root)):
+        if part.op == "tan" or (part in in_divisor and _may_cancel(part)):
+            guarded.add(part)
+        if part in in_divisor:
+            in_divisor.update(part.args)
+        elif part.op == "div":
+            in_divisor.add(part.args[1])
+        elif part.op == "log" or (part.op == "pow" and not _never_negative(part.args[1])):
+            in_divisor.add(part.args[0])
+    return frozenset(guarded)
+
+
+def _may_cancel(part: Expr) -> bool:
+    if part.op == "add":
+        return not all(map(_never_negative, part.args))
+    return part.op in ("sin", "cos", "log")
+
+
+def _never_negative(part: Expr) -> bool:
+    """As far as its last operation shows."""
+    if part.op == "pow":
+        return part.args[1].op == "number" and part.args[1].value % 2 == 0
+    return part.value >= 0 if part.op == "number" else part.op in _NEVER_NEGATIVE
+
+
+def _without_roundoff(op: str, args: Sequence[Any], result: Any) -> Any:
+    """Zero where the result is no larger than what the round-off of its arguments makes of it."""
+    noise = _ROUNDOFF if op == "log" else _ROUNDOFF * sum(map(np.abs, args))
+    size = np.abs(result)
+    if op == "tan":
+        result = np.where(size * noise > 1, np.inf, result)
+    lost = size < noise
+    return np.where(lost, 0.0, result) if np.any(lost) else result
 
 
 def limit(program: Program, point: Mapping[str, float]) -> float:

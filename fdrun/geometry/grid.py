@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,17 @@ Window = tuple[slice, ...]
 def roundoff(box: Box) -> Floats:
     """For each axis, as a column, the distance within which two points count as one."""
     return np.asarray(2.0**-47 * np.abs(box).max(axis=1, keepdims=True))
+
+
+def _evenly_spaced(low: float, high: float, count: int) -> Floats:
+    """The ends are read as the decimals that were typed, and each point is rounded only once."""
+    first, last = Fraction(repr(float(low))), Fraction(repr(float(high)))
+    step = (last - first) / count
+    denominator = math.lcm(first.denominator, step.denominator)
+    start, stride = int(first * denominator), int(step * denominator)
+    if max(abs(start) + abs(stride) * count, denominator) < 2**53:  # Doubles hold these exactly.
+        return np.asarray((start + stride * np.arange(count + 1.0)) / denominator)
+    return np.fromiter(((start + stride * k) / denominator for k in range(count + 1)), float)
 
 
 @dataclass(frozen=True)
@@ -66,16 +78,10 @@ class Grid:
 
     @cached_property
     def axes(self) -> tuple[Floats, ...]:
-        """The coordinates along each axis.
-
-        Extended precision makes the node at 0.3 the same number as a typed 0.3, so that a
-        singularity on it is met exactly and not missed by one rounding error.
-        """
+        """The coordinates along each axis. The node at 0.3 is the same number as a typed 0.3."""
         axes = []
         for ends, count, tiny in zip(self.box, self.intervals, self.roundoff, strict=True):
-            low, high = (np.longdouble(repr(float(end))) for end in ends)
-            k = np.arange(count + 1)
-            axis = ((low * (count - k) + high * k) / count).astype(float)
+            axis = _evenly_spaced(*ends, count)
             axis[np.abs(axis) < tiny] = 0.0
             axis[[0, -1]] = ends
             axes.append(axis + 0.0)

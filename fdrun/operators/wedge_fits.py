@@ -21,7 +21,14 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.cut import Cut
-from fdrun.operators.edge_fits import Sites, amplification, distances, functionals, solve_weights, stretch
+from fdrun.operators.edge_fits import (
+    Sites,
+    amplification,
+    distances,
+    functionals,
+    solve_weights,
+    stretch,
+)
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, coefficient_count
 
@@ -89,7 +96,15 @@ def _fit(
     cut: Cut, all_sites: Sites, conditions: Conditions, attempt: Attempt, which: Ints
 ) -> WedgeFits:
     grid, sites, degree = cut.grid, all_sites[which], attempt.degree
-    clouds = gather(cut, sites.anchor, sites.point, attempt.nodes, attempt.radius, stretch=stretch(sites), by_sight=True)
+    clouds = gather(
+        cut,
+        sites.anchor,
+        sites.point,
+        attempt.nodes,
+        attempt.radius,
+        stretch=stretch(sites),
+        by_sight=True,
+    )
     others, used = _sites_in(clouds, all_sites.anchor, conditions.degree >= degree)
     # The site's own condition is met exactly, when u_c is eliminated.
     used &= others != which[:, None]
