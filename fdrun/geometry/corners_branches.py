@@ -25,6 +25,7 @@ _MOST_WORK = 300_000
 """Operations that may be rewritten. A sum of n absolute values has 2^n branches."""
 _MOST_STEPS = 1000
 """The values of a floor that are tried."""
+_MOST_PLANES = 32
 _SHORT = 40
 """Where the branches of a min or max are this short, the curve between them is added. It locates
 a join at which they are tangent, as on a rounded corner. A long chain of min would cost n²."""
@@ -98,6 +99,39 @@ def smooth_branches(levels: Iterable[Expr], low: Floats, high: Floats) -> list[E
     return list(dict.fromkeys(smooth))
 
 
+def straight_branches(level: Expr) -> list[Expr]:
+    """The planes that a level is made of by abs, min and max, or as a bound on an angle.
+
+    There are none if it is anything else.
+    """
+    waiting, planes = list(_lines_of_angle(level) or [level]), []
+    while waiting:
+        branch = waiting.pop()
+        kinks = [t for t in linear_terms(branch) if t is not algebra.ONE and t.op != "variable"]
+        if any(kink.op not in ("abs", "min", "max") for kink in kinks):
+            return []
+        if kinks:
+            args = kinks[0].args
+            choices = (args[0], algebra.neg(args[0])) if kinks[0].op == "abs" else args
+            waiting += [_replaced(branch, kinks[0], choice) for choice in choices]
+        else:
+            planes.append(branch)
+        if len(planes) + len(waiting) > _MOST_PLANES:
+            return []
+    # A branch that is zero throughout has an area, not a line, for its zero set.
+    return [] if algebra.ZERO in planes else [p for p in dict.fromkeys(planes) if variables(p)]
+
+
+def polygon_sides(distance: Expr) -> tuple[Floats, Floats, Floats]:
+    """The start and end of each side, and its line a x + b y + c = 0 with a unit normal (a, b)."""
+    start = np.reshape(distance.value.coordinates, (-1, 2)).T
+    end = np.roll(start, -1, axis=1)
+    has_length = (start != end).any(axis=0)
+    start, end = start[:, has_length], end[:, has_length]
+    normal = np.array([end[1] - start[1], start[0] - end[0]]) / np.hypot(*(end - start))
+    return start, end, np.vstack([normal, -np.sum(normal * start, axis=0)])
+
+
 def seams(formula: Formula, low: Floats, high: Floats) -> list[Expr]:
     """Levels on whose zero sets a formula may jump, kink, or lose a higher derivative."""
     levels = []
@@ -137,12 +171,17 @@ def _factors(level: Expr) -> Sequence[Expr]:
         return level.args
     if level.op == "pow" and level.args[1].op == "number":
         return level.args[:1]
+    return _lines_of_angle(level)
+
+
+def _lines_of_angle(level: Expr) -> Sequence[Expr]:
+    """For theta - c, the line theta = c and the one on which theta jumps. These have a gradient at
+    the origin, which theta has not."""
     terms = linear_terms(level)
     constant = terms.pop(algebra.ONE, 0.0)
     if len(terms) == 1:
         [(part, factor)] = terms.items()
         if part.op == "atan2":
-            # theta = c is a straight line, though theta itself has no gradient at the origin.
             angle, (y, x) = -constant / factor, part.args
             cosine, sine = (number(round(f(angle), 16)) for f in (math.cos, math.sin))
             return [algebra.sub(algebra.mul(cosine, y), algebra.mul(sine, x)), y]

@@ -4,7 +4,7 @@ The straight ones come first. They are held as arrays, so that a polygon of a th
 little more than a square. The others are formulas.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +13,9 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas import Expr, Formula
 from fdrun.formulas.expression import COORDINATES, walk
-from fdrun.geometry.corners_branches import as_plane, smooth_branches
+from fdrun.geometry.corners_branches import as_plane, polygon_sides, smooth_branches
 from fdrun.geometry.grid import Box, roundoff
+from fdrun.geometry.levels import Levels
 
 _MARGIN = (0.0013, 0.0021)
 """The search reaches this far below and above the box, in units of its sides, so that its walls
@@ -92,6 +93,11 @@ class Curves:
         return len(self.offset)
 
     @cached_property
+    def levels(self) -> Levels:
+        """The curves that are not straight."""
+        return Levels([formula.expr for formula in self.formulas])
+
+    @cached_property
     def size(self) -> float:
         return max(high - low for low, high in self.box)
 
@@ -122,10 +128,12 @@ class Curves:
         stand_in = np.minimum(curve, self.straight - 1)
         slope = self.normal[:, stand_in]
         value = np.sum(slope * points, axis=0) + self.offset[stand_in]
-        for formula, which in self._curved(curve):
-            value[which] = formula.raw(points[:, which])
-            for axis in range(len(points)):
-                slope[axis, which] = formula.derivative(axis).raw(points[:, which])
+        which = np.flatnonzero(curve >= self.straight)
+        level, at = curve[which] - self.straight, points[:, which]
+        value[which], slope[:, which] = (
+            self.levels.values(level, at),
+            self.levels.gradient(level, at),
+        )
         return value, slope
 
     def distance(self, curve: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -146,32 +154,19 @@ class Curves:
         spread = np.sum(np.abs(slope) * (high - low), axis=0) / 2
         least, most = value - spread, value + spread
         least_slope, most_slope = slope.copy(), slope.copy()
-        for formula, which in self._curved(curve):
-            boxes = low[:, which], high[:, which]
-            least[which], most[which] = formula.bounds(*boxes)
-            for axis in range(len(low)):
-                ends = formula.derivative(axis).bounds(*boxes)
-                least_slope[axis, which], most_slope[axis, which] = ends
-        return Enclosure(least, most, least_slope, most_slope, value, slope)
-
-    def _curved(self, curve: Ints) -> Iterator[tuple[Formula, Ints]]:
-        """Each formula that occurs, and where."""
         which = np.flatnonzero(curve >= self.straight)
-        if len(which):
-            which = which[np.argsort(curve[which], kind="stable")]
-            for group in np.split(which, np.flatnonzero(np.diff(curve[which])) + 1):
-                yield self.formulas[curve[group[0]] - self.straight], group
+        boxes = curve[which] - self.straight, low[:, which], high[:, which]
+        least[which], most[which] = self.levels.bounds(*boxes)
+        for axis in range(len(low)):
+            least_slope[axis, which], most_slope[axis, which] = self.levels.bounds(*boxes, axis)
+        return Enclosure(least, most, least_slope, most_slope, value, slope)
 
 
 def _sides(distance: Expr, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
     """The planes of a polygon's sides, and their bounds. In 3D it is a prism along z."""
-    start = np.reshape(distance.value.coordinates, (-1, 2)).T
-    end = np.roll(start, -1, axis=1)
-    has_length = (start != end).any(axis=0)
-    start, end = start[:, has_length], end[:, has_length]
+    start, end, lines = polygon_sides(distance)
     planes = np.zeros((len(low) + 1, start.shape[1]))
-    planes[:2] = np.array([end[1] - start[1], start[0] - end[0]]) / np.hypot(*(end - start))
-    planes[-1] = -np.sum(planes[:2] * start, axis=0)
+    planes[[0, 1, -1]] = lines
     low, high = (np.repeat(corner, start.shape[1], axis=1) for corner in (low, high))
     low[:2], high[:2] = np.minimum(start, end), np.maximum(start, end)
     return planes, low, high

@@ -127,12 +127,9 @@ class Search:
     @cached_property
     def _visited(self) -> Boxes:
         """The boxes of the lattice through which each curved curve may pass."""
-        lattice, found = self._lattice, [self._lattice[np.arange(0)]]
-        for curve, formula in enumerate(self.curves.formulas, self.curves.straight):
-            least, most = formula.bounds(lattice.low, lattice.high)
-            own = lattice[(least <= 0) & (most >= 0)]
-            found.append(Boxes(own.low, own.high, own.curves + curve))
-        return Boxes.join(found)
+        lattice = self._lattice
+        level, box = np.nonzero(self.curves.levels.signs(lattice.low, lattice.high) == 0)
+        return Boxes(lattice.low[:, box], lattice.high[:, box], level[None] + self.curves.straight)
 
     @cached_property
     def cover(self) -> tuple[Boxes, Boxes]:
