@@ -127,9 +127,8 @@ class Drawing:
         wanted: Ints = np.flatnonzero((last > first) & (~passing | marked[arms.owner[first]]))
         edge: Ints = np.zeros(len(first), dtype=np.intp)
         if self.search.dimension == 3:
-            edge = _edge_numbers(
-                arms, label, first, owner, np.where(self.curves.marker[curve], curve, -1), passing
-            )
+            marker = self.curves.marker[curve]
+            edge = _edge_numbers(arms, label, first, passing, (owner[marker], curve[marker]))
             turn = np.sum(arms.tangent[:, first] * arms.tangent[:, last], axis=0)
             wanted = _representatives(wanted, edge, turn)
 
@@ -158,7 +157,13 @@ class Drawing:
     @np.errstate(all="ignore")
     def clearances(self, points: Floats) -> Floats:
         """In 2D, for each corner, the distance to the next, or to an edge that faces it."""
-        return clearances(self.search, points, lambda at, n: self.labels(at, self.step * n) != 0)
+
+        def is_edge(at: Floats, normal: Floats) -> Bools:
+            # A little further along, in case a curve that bounds nothing crosses an edge just here.
+            along = _ACROSS * self.step * np.array([-normal[1], normal[0]])
+            return np.asarray(self.labels(at + along, self.step * normal) != 0)
+
+        return clearances(self.search, points, is_edge)
 
     def _incidence(self, spots: Candidates) -> tuple[Ints, Ints]:
         """Each candidate with each curve that passes through it."""
@@ -258,11 +263,14 @@ def _increasing(angles: Floats) -> list[float]:
 
 
 def _edge_numbers(
-    arms: _Arms, label: Ints, first: Ints, owner: Ints, marker: Ints, passing: Bools
+    arms: _Arms, label: Ints, first: Ints, passing: Bools, marked: tuple[Ints, Ints]
 ) -> Ints:
-    """A number for each set of surfaces and labels that occurs around a candidate."""
+    """A number for each set of surfaces and labels that occurs around a candidate.
+
+    `marked` pairs candidates with the markers through them, which tell edges on one surface apart.
+    """
     markers: dict[int, set[int]] = {}
-    for spot, curve in zip(owner[marker >= 0].tolist(), marker[marker >= 0].tolist(), strict=True):
+    for spot, curve in np.transpose(marked).tolist():
         markers.setdefault(spot, set()).add(curve)
     sorts = list(zip(arms.curve.tolist(), label.tolist(), strict=True))
     numbers: dict[object, int] = {}
