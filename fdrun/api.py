@@ -7,19 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fdrun.arrays import Floats
 from fdrun.config import loading, plugins
 from fdrun.config.experiment import Experiment
 from fdrun.errors import ConfigError, nearest, quote
 from fdrun.geometry.grid import Grid
 from fdrun.operators.operator import Sparse
-from fdrun.problems.kinds import Elliptic, Heat
 from fdrun.report import output
 from fdrun.report.text import tables
 from fdrun.study.admission import admit
-from fdrun.study.one_run import problem_for
 from fdrun.study.records import Field, Run, Summary
 from fdrun.study.results import Study
 from fdrun.study.runner import run_study
@@ -133,16 +129,13 @@ def assemble(experiment: Experiment, n: int) -> System:
     if n < 2:
         raise ConfigError(f"n is {n}. Give 2 or more intervals.")
     case, method = experiment.variant().case, experiment.methods[0]
-    problem = problem_for(case, method)
     if len(experiment.methods) > 1 or len(experiment.sweep) > 1:
         raise ConfigError(
             "there are several systems. Load the config with one method and no sweep."
         )
-    if not isinstance(problem, Elliptic) or isinstance(problem, Heat):
-        raise ConfigError(f"'kind: {problem.kind}' has no single system. Use an elliptic problem.")
     for message in admit(replace(experiment, ladder=(n,))):
         warnings.warn(message, stacklevel=2)
-    cut = problem.cut(Grid.over(problem.box, n))
-    system = method.discretise(problem, cut)
-    points = cut.grid.points(np.flatnonzero(cut.unknown)).T
-    return System(system.operator.matrix(), system.right_side()[cut.unknown], points)
+    system = case.linear_system(method, Grid.over(case.problem.box, n))
+    operator = system.operator
+    right_side = system.forcing(case.problem.time)[operator.unknown]
+    return System(operator.matrix(), right_side, operator.points().T)

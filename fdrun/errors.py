@@ -9,6 +9,11 @@ Mistake = tuple[KeyPath, str]
 """What is wrong or doubtful there, and the fix."""
 
 
+def in_problem(key: str) -> KeyPath:
+    """The path to a dotted key of the problem."""
+    return ("problem", *(int(part) if part.isdecimal() else part for part in key.split(".")))
+
+
 class FdrunError(Exception):
     """Base of every error below."""
 
@@ -24,7 +29,8 @@ class FormulaError(ConfigError):
 class IllPosedError(ConfigError):
     """The problem has no unique solution, or the grid cannot see it.
 
-    `key` names the key of the problem that is at fault, so that its line can be shown.
+    `key` is the problem's key that is at fault, with dots as in `materials.1.beta`, so that its
+    line can be shown.
     """
 
     def __init__(self, message: str, key: str = "") -> None:

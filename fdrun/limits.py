@@ -11,6 +11,9 @@ FORMULA_OPERATIONS = 100_000
 """In all the formulas of a config, with each `sum` written out."""
 
 PARAMETERS = 500
+MATERIALS = 400
+"""And as many contacts."""
+NAME_CHARACTERS = 80
 LIST_ITEMS = 1000
 """In a ladder, or in a list of methods or norms."""
 RUNS = 10_000

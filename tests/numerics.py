@@ -30,7 +30,7 @@ def solve(problem, method, n, solver="direct"):
     experiment = load({"problem": problem, "methods": [method]})
     case = experiment.variant().case
     grid = Grid.over(case.problem.box, n)
-    return experiment.methods[0].solve(case.problem, grid, SOLVERS[solver]()), case
+    return case.solve(experiment.methods[0], grid, SOLVERS[solver]()), case
 
 
 def error(problem, method, n, solver="direct"):

@@ -20,6 +20,8 @@ from fdrun.config import schema
 from fdrun.config.loading import load
 from fdrun.formulas.functions import ARGUMENTS
 from fdrun.geometry.grid import Grid
+from fdrun.kinds import KINDS
+from fdrun.schema.sections import ConditionSpec, MaterialSpec
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
@@ -101,7 +103,8 @@ def test_every_attribute_promised_to_plugins_exists():
 def test_the_manual_has_every_key_option_function_and_limit():
     text = "\n".join(map(text_of, PAGES[1:]))
     words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    sections = (schema.Config, schema.Expectation, schema.ConditionSpec, *schema.KINDS.values())
+    kinds = (kind.schema for kind in KINDS.values())
+    sections = (schema.Config, schema.Expectation, ConditionSpec, MaterialSpec, *kinds)
     keys = {key for section in sections for key in section.model_fields}
     parameters = (parameter for command in main.commands.values() for parameter in command.params)
     options = {p.opts[0] for p in parameters if p.param_type_name == "option"}

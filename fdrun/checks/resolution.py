@@ -1,26 +1,34 @@
-"""What refining the grid will not resolve: a stray jump, a narrow peak, or a fixed time step."""
+"""What refining the grid will not resolve: a stray jump, or a narrow peak."""
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
-from fdrun.errors import IllPosedError, Mistake
+from fdrun.errors import IllPosedError, Mistake, in_problem
 from fdrun.formulas import Formula
-from fdrun.geometry.cut import INNER, Cut
+from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.region import OUTSIDE, Region
 from fdrun.problems.data import Data
-from fdrun.problems.kinds import Elliptic, Heat, Problem
+from fdrun.problems.derived import EXACT
+from fdrun.problems.diffusion import Problem
 
 _MOST_NODES = 2_000_000
 _MOST_BOXES = 4096
 
 
-def find_jump(data: Data, cut: Cut, t: float = 0.0) -> str | None:
-    """Where the data jump between two nodes of one side, in words."""
+@dataclass(frozen=True)
+class Jump:
+    text: str
+    key: str
+
+
+def find_jump(data: Data, cut: Cut, t: float = 0.0) -> Jump | None:
+    """Where the data jump between two nodes of one material."""
     if not data.branches:
         return None
     grid, unknown = cut.grid, np.flatnonzero(cut.unknown)
@@ -42,47 +50,53 @@ def find_jump(data: Data, cut: Cut, t: float = 0.0) -> str | None:
             a, at_a = np.where(left, a, middle), np.where(left, at_a, at_middle)
             b, at_b = np.where(left, middle, b), np.where(left, at_middle, at_b)
         else:
-            place = show_point(np.round(a[:, 0] / grid.h, 6) * grid.h)
-            return f"{data.key} jumps from {at_a[0]:g} to {at_b[0]:g} at {place}"
+            # A thin layer of another material may lie between the nodes, and hide the jump.
+            for k in np.flatnonzero(cut.partition.side_at(a) == side)[:1]:
+                place = show_point(np.round(a[:, k] / grid.h, 6) * grid.h)
+                text = f"{data.key} jumps from {at_a[k]:g} to {at_b[k]:g} at {place}"
+                return Jump(text, data.key_of(side[k]))
     return None
 
 
-def rough_data(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
+def rough_data(
+    problem: Problem, fields: Sequence[Data], ladder: Sequence[int], fix: str
+) -> Iterator[Mistake]:
     """A source or sigma that jumps between nodes is placed only to within a step: order 1."""
-    for data in (problem.source, problem.sigma) if isinstance(problem, Elliptic) else ():
+    for data in fields:
         jump = None
-        if data.key != "exact" and data.branches:
+        if data.key != EXACT and data.branches:
             with np.errstate(all="ignore"), contextlib.suppress(IllPosedError):
                 jump = find_jump(data, problem.rough_cut(ladder[0]), problem.time)
         if jump:
-            sides = f"'{data.key}: {{inside: ..., outside: ...}}'"
-            fix = f"Give the region as 'interface', and write {sides}."
-            yield (
-                ("problem", data.key),
-                f"{jump}, which is not on an interface, so every method has order 1 at best. "
-                + ("Smooth the jump to do better." if isinstance(problem, Heat) else fix),
+            text = (
+                f"{jump.text}, which is not on an interface, so every method has order 1 at best."
             )
+            yield in_problem(jump.key), f"{text} {fix}"
 
 
-def narrow_data(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    """A peak that falls between the nodes of every grid would go missing from every run alike."""
-    if not isinstance(problem, Elliptic):
-        return
+def narrow_data(
+    problem: Problem, fields: Sequence[tuple[Data, float]], ladder: Sequence[int]
+) -> Iterator[Mistake]:
+    """A peak that falls between the nodes of every grid would go missing from every run alike.
+
+    Each field comes with the time at which to look at it.
+    """
     grid = Grid.over(problem.box, ladder[-1])
-    watched = [(problem.source, problem.time), (problem.sigma, 0.0)]
-    watched += [(problem.initial, 0.0)] if isinstance(problem, Heat) else []
-    for data, t in watched:
-        if data.key == "exact" or data.constant is not None or grid.size > _MOST_NODES:
+    for data, t in fields:
+        if data.key == EXACT or data.piecewise_constant or grid.size > _MOST_NODES:
             continue
         with contextlib.suppress(IllPosedError):  # The runs report it.
             cut = problem.cut(grid)
             seen = largest(data.on(cut, t))
-            for side, region in cut.parts.items():
-                formula = (data.inside if side == INNER else data.outside).substitute(t=Formula(t))
+            for material in range(1, problem.partition.count + 1):
+                formula = data.formula(material).substitute(t=Formula(t))
+                if formula.constant is not None:
+                    continue
+                region = cut.region_of(material)
                 point = _exceeding(formula, region, grid, 3 * seen)
                 if point is not None:
                     yield (
-                        ("problem", data.key),
+                        in_problem(data.key_of(material)),
                         f"its size near {show_point(point)} is over three times that at any node "
                         "of the finest grid, so the runs miss a peak there, and the error bars do "
                         "not show it. Widen the peak, or use finer grids.",
@@ -105,15 +119,3 @@ def _exceeding(formula: Formula, region: Region, grid: Grid, size: float) -> Flo
         doubt = np.flatnonzero((bound > size) & (region.survey(low, low + width) != OUTSIDE))
         low = low[:, doubt[np.argsort(-bound[doubt])[: _MOST_BOXES // 4**d]]]
     return None
-
-
-def fixed_step(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    if isinstance(problem, Heat):
-        steps = [problem.steps(Grid.over(problem.box, n)) for n in ladder[-3:]]
-        if any(fine <= coarse for coarse, fine in itertools.pairwise(steps)):
-            yield (
-                ("problem", "time_step"),
-                f"the finest grids take {', '.join(map(str, steps))} steps, so the ladder cannot "
-                "see the error in time, and no error bars are given. Make the step shrink with h, "
-                "as in h/10.",
-            )

@@ -5,20 +5,17 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fdrun import limits
-from fdrun.config.experiment import Experiment
+from fdrun.config.experiment import Experiment, Variant
 from fdrun.config.parameters import scope_of
-from fdrun.config.schema import Config, Expectation, kind_of
+from fdrun.config.schema import Config, Expectation
 from fdrun.config.sweeps import can_sweep, sweep_path
 from fdrun.errors import Mistake, nearest, quote
 from fdrun.formulas.expression import variables
 from fdrun.formulas.tokens import plain_name
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Derivative, Elliptic, Heat, Pipe
 
 Paths = Sequence[Sequence[str]]
 """What `--set` changed."""
-
-_QUANTITIES = {kind.kind: kind.quantities for kind in (Elliptic, Pipe, Heat, Derivative)}
 
 
 def named_by(expectation: Expectation, methods: Sequence[Method]) -> list[Method]:
@@ -80,12 +77,9 @@ def idle_parameters(draft: Experiment) -> Iterator[Mistake]:
 
 def in_expectation(e: Expectation, draft: Experiment) -> Iterator[tuple[str, str]]:
     """Each mistake with the expectation's key that it is about."""
-    spec = draft.config.problem
     about_errors = e.order is not None or e.error is not None
     if not about_errors and e.quantity is None:
         yield "", "it checks nothing. Give order, error, or quantity with value."
-    if about_errors and kind_of(spec) != "derivative" and dict(spec)["exact"] is None:
-        yield "", "order and error need the problem's 'exact'. Add it, or expect a quantity."
     if e.order is not None and len(draft.ladder) < 2:
         yield "order", "an order needs two grids or more. Lengthen the ladder."
     if e.norm is not None and not about_errors:
@@ -94,10 +88,14 @@ def in_expectation(e: Expectation, draft: Experiment) -> Iterator[tuple[str, str
         for key in ("value", "rtol", "atol"):
             if getattr(e, key) is not None:
                 yield key, "it has no effect without a quantity. Name one, or remove it."
-        return
-    probes = (f"probe_{k + 1}" for k in range(len(draft.config.probes)))
-    known = [*_QUANTITIES[kind_of(spec)], *probes]
-    if e.quantity not in known:
-        yield "quantity", f"unknown quantity {quote(e.quantity)}. {nearest(e.quantity, known)}"
-    if e.value is None:
+    elif e.value is None:
         yield "quantity", "it has no value to be compared with. Add 'value'."
+
+
+def against_problem(e: Expectation, variant: Variant) -> Iterator[tuple[str, str]]:
+    """What an expectation asks for, and the problem does not have."""
+    if (e.order is not None or e.error is not None) and variant.case.exact is None:
+        yield "", "order and error need the problem's 'exact'. Add it, or expect a quantity."
+    if e.quantity is not None and variant.quantity(e.quantity) is None:
+        fix = nearest(e.quantity, variant.quantities)
+        yield "quantity", f"unknown quantity {quote(e.quantity)}. {fix}"

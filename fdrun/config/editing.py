@@ -8,7 +8,8 @@ from fdrun.config import bundled
 from fdrun.config.composer import repeated
 from fdrun.config.document import Node
 from fdrun.config.reading import read_file, read_text
-from fdrun.errors import ConfigError, quote
+from fdrun.config.sweeps import by_number
+from fdrun.errors import ConfigError, nearest, quote
 from fdrun.formulas.tokens import plain_name
 
 _CASE_KEPT = ("parameters", "sweep")
@@ -55,7 +56,7 @@ def expand_preset(root: Node) -> None:
     expand_preset(source)
     entries = source.entries["problem"].entries
     for key, change in problem.entries.items():
-        if key != "boundary" and change.entries and key in entries:
+        if key not in ("boundary", "materials", "contacts") and change.entries and key in entries:
             change = replace(change, value=entries[key].entries | change.entries)
         entries[key] = change
     root.entries["problem"] = replace(problem, value=entries)
@@ -77,6 +78,7 @@ def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> list[s
         if "parameters" in problem.entries and plain_name(path[0]) in names:
             path[:1] = "parameters", names[plain_name(path[0])]
         path.insert(0, "problem")
+    _number_named_items(root, path, place)
     mistakes: list[str] = []
     value = read_text(text, place, mistakes, lines=False)
     assign(root, path, value, mistakes)
@@ -84,6 +86,21 @@ def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> list[s
         raise ConfigError(mistakes[0])
     expand_preset(root)
     return [_key(part, parent) for parent, part in zip(["", *path], path, strict=False)]
+
+
+def _number_named_items(root: Node, path: list[str], place: str) -> None:
+    """`materials.wood.beta` as `materials.1.beta`; and likewise for a named boundary condition."""
+    if len(path) < 3 or path[0].lower() != "problem":
+        return
+    listed = root.entries.get("problem", root).entries.get(path[1].lower())
+    if listed is None or path[1].lower() not in ("materials", "boundary"):
+        return
+    items = listed.value if isinstance(listed.value, list) else [listed]
+    names = [item.entries["name"].value if "name" in item.entries else None for item in items]
+    path[2:] = by_number(names, path[2:])
+    if isinstance(listed.value, list) and any(names) and not path[2].isdecimal():
+        fix = nearest(path[2], [name for name in names if isinstance(name, str)])
+        raise ConfigError(f"{place}: none of {quote(path[1])} is called {quote(path[2])}. {fix}")
 
 
 def assign(root: Node, path: Sequence[str], value: Node, mistakes: list[str]) -> None:

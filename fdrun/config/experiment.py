@@ -10,15 +10,17 @@ import numpy as np
 import yaml
 
 from fdrun.arrays import Floats
-from fdrun.config.cases import Builder
 from fdrun.config.document import Node, refuse
 from fdrun.config.parameters import scope_of
-from fdrun.config.schema import Config, ProblemSpec
+from fdrun.config.schema import Config, kind_of
 from fdrun.config.sweeps import with_value
 from fdrun.errors import FormulaError, KeyPath, Mistake, quote
 from fdrun.formulas.tokens import plain_name
+from fdrun.kinds import KINDS, Case
+from fdrun.measures.quantities import Quantity, probe_quantities
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Case
+from fdrun.schema.builder import Builder
+from fdrun.schema.sections import ProblemSpec
 from fdrun.schema.values import Scope
 from fdrun.solvers.base import Solver
 
@@ -31,9 +33,21 @@ class Variant:
     spec: ProblemSpec
     scope: Scope
     case: Case
+    parameters: dict[str, float]
+    """With the swept values."""
     probes: Floats
     used: frozenset[str]
     """The names that the problem's formulas use."""
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        """All that a run reports, by name."""
+        return {q.name: q for q in (*self.case.quantities, *probe_quantities(self.probes))}
+
+    def quantity(self, typed: str) -> Quantity | None:
+        """The quantity of this name, in any letter case."""
+        found = (q for q in self.quantities.values() if q.name.casefold() == typed.casefold())
+        return next(found, None)
 
 
 @dataclass(frozen=True)
@@ -81,7 +95,7 @@ class Experiment:
         scope, mistakes = scope_of(spec.model_dump())
         self._refuse(mistakes, swept)
         builder = Builder(spec, scope)
-        probes = []
+        case, probes = KINDS[kind_of(spec)].build(spec, builder), []
         for k, point in enumerate(self.config.probes):
             try:
                 probes.append([scope.number(text) for text in point])
@@ -93,9 +107,10 @@ class Experiment:
                 builder.mistakes.append((("probes", k), f"it has {count}. {fix}"))
         self._refuse(builder.mistakes, swept)
         parameters = {key: scope.parameters[plain_name(key)] for key in spec.parameters} | swept
-        case = Case(builder.problem, builder.exact, parameters)
         points = np.reshape(probes, (-1, len(spec.box))).T
-        return Variant(swept, spec, scope, case, points, frozenset(builder.used))
+        return Variant(
+            swept, spec, builder.scope, case, parameters, points, frozenset(builder.used)
+        )
 
     def _refuse(self, mistakes: list[Mistake], swept: Mapping[str, float]) -> None:
         refuse(self.describe(path, text + with_values(swept)) for path, text in mistakes)
@@ -104,8 +119,8 @@ class Experiment:
         """The config with presets, overrides and defaults written out. It runs as it stands."""
         data = self.config.model_dump(exclude_none=True)
         data["problem"] = {"kind": data["problem"]["kind"]} | data["problem"]
-        if "initial_sampling" not in self.config.problem.model_fields_set:
-            data["problem"].pop("initial_sampling", None)
+        for key in set(self.config.problem.typed_only) - self.config.problem.model_fields_set:
+            data["problem"].pop(key, None)
         return {**_tidy(data), "name": self.name}
 
     def resolved_yaml(self) -> str:

@@ -15,9 +15,9 @@ from fdrun.config.schema import Config
 from fdrun.config.sweeps import sweep_path
 from fdrun.config.validation import validate
 from fdrun.errors import ConfigError, Mistake, nearest, quote
+from fdrun.kinds import Case
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Heat, Problem
 from fdrun.schema.values import split
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -134,6 +134,9 @@ def _mistakes(
     if in_sweep := list(consistency.in_sweep(config, draft.ladder, changed)):
         yield from in_sweep
         return  # The problem cannot be built without a point of the sweep.
+    for k, expectation in enumerate(config.expect):
+        for key, text in consistency.against_problem(expectation, draft.variant()):
+            yield ("expect", k, key), text
     if "norms" in overrides and draft.variant().case.exact is None:
         yield ["norms"], "it has no effect, as there are no errors without 'exact'. Remove it."
     swept = {("problem", *sweep_path(config.problem, key)) for key in config.sweep}
@@ -173,12 +176,10 @@ def _completed(draft: Experiment) -> Experiment:
 
 def _methods(draft: Experiment) -> list[Method]:
     """Those named, each once; or else the best for the problem."""
-    named = draft.config.methods or [_best_method(draft.variant().case.problem)]
+    named = draft.config.methods or [_best_method(draft.variant().case)]
     return [method for k, method in enumerate(named) if method not in named[:k]]
 
 
-def _best_method(problem: Problem) -> Method:
-    # In 3D sixth order costs far more than it gains, and in time the order is 2 anyway.
-    first = "lsq4" if problem.dimension == 3 or isinstance(problem, Heat) else "lsq6"
-    candidates = (cls() for cls in (METHODS[first], *METHODS))
-    return next(method for method in candidates if method.objection(problem) is None)
+def _best_method(case: Case) -> Method:
+    candidates = (cls() for cls in (METHODS[case.preferred_method()], *METHODS))
+    return next(method for method in candidates if case.objection(method) is None)

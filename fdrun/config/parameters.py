@@ -12,10 +12,11 @@ from fdrun.formulas import bind, parse
 from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL, variables
 from fdrun.formulas.tokens import plain_name, tokenize
+from fdrun.kinds import KINDS
+from fdrun.schema.sections import ProblemSpec
 from fdrun.schema.values import Scope
 
 _RESERVED = (*COORDINATES, *NORMAL, "t", "exact")
-_PIPE_NUMBERS = {"viscosity": "1", "pressure_gradient": "-1"}
 
 
 def scope_of(
@@ -41,15 +42,16 @@ def scope_of(
             mistakes.append((path, f"{quote(key)} cannot name a parameter. {fix}"))
         else:
             texts[name] = path, text
-    if kind_of(problem) == "pipe":
-        for key, default in _PIPE_NUMBERS.items():
-            if key not in texts:
-                texts[key] = ("problem", key), problem.get(key, default)
-            elif key not in problem:
-                fix = f"Add '{key}: {key}' to the problem, or move it there."
-                mistakes.append((texts[key][0], f"a parameter does not set the pipe's own. {fix}"))
+    kind = kind_of(problem)
+    schema = KINDS[kind].schema if kind in KINDS else ProblemSpec
+    for key, default in schema.constants.items():
+        if key not in texts:
+            texts[key] = ("problem", key), problem.get(key, default)
+        elif key not in problem:
+            fix = f"Add '{key}: {key}' to the problem, or move it there."
+            mistakes.append((texts[key][0], f"a parameter does not set the {kind}'s own. {fix}"))
     values = _evaluate(texts, mistakes, budget or Budget())
-    return Scope(dimension, values, kind_of(problem) == "heat", budget), mistakes
+    return Scope(dimension, values, schema.timed, budget), mistakes
 
 
 def _is_name(name: str) -> bool:

@@ -1,7 +1,9 @@
-"""The keys of a config. The docstrings here are the help that an editor shows."""
+"""The top-level keys of a config. The docstrings here are the help that an editor shows."""
 
+import functools
+import operator
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -12,27 +14,24 @@ from pydantic import (
     PlainValidator,
     Tag,
     ValidationInfo,
-    WrapValidator,
-    model_validator,
 )
 
 from fdrun import limits
+from fdrun.kinds import DEFAULT_KIND, KINDS
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin
+from fdrun.schema.sections import ProblemSpec
 from fdrun.schema.values import (
     Constant,
-    InSpace,
-    InTime,
     Lowered,
-    OnEdge,
-    RegionText,
+    Number,
     Section,
-    Step,
     Text,
     Whole,
     as_list,
     at_most,
     few,
+    list_of,
     lowered,
     named,
 )
@@ -41,156 +40,9 @@ from fdrun.solvers import SOLVERS
 Norm = Annotated[Literal["max", "l1", "l2", "l2_rel", "grad_max"], Lowered]
 
 
-def _shape(value: Any) -> str:
-    return "mapping" if isinstance(value, dict | Section) else "scalar"
-
-
-class Sides(Section):
-    inside: InSpace
-    outside: InSpace
-
-
-Sided = Annotated[
-    Annotated[InSpace, Tag("scalar")] | Annotated[Sides, Tag("mapping")], Discriminator(_shape)
-]
-
-
-def _exact_or(value: Any, handler: Any) -> Any:
-    return "exact" if lowered(value) == "exact" else handler(value)
-
-
-Datum = Annotated[OnEdge, WrapValidator(_exact_or)]
-
-
-class Robin(Section):
-    """a u + b du/dn = value"""
-
-    a: InSpace
-    b: InSpace
-    value: Datum
-
-
-class ConditionSpec(Section):
-    dirichlet: Datum | None = None
-    """u on the boundary, or the word `exact`."""
-    neumann: Datum | None = None
-    """du/dn along the outward normal, or the word `exact`."""
-    robin: Robin | None = None
-    where: RegionText | None = None
-    """The part of the boundary that the condition is for."""
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if [self.dirichlet, self.neumann, self.robin].count(None) != 2:
-            raise ValueError("give exactly one of dirichlet, neumann and robin in each condition.")
-        return self
-
-
-class Jump(Section):
-    """Outside minus inside."""
-
-    value: Datum | None = None
-    """[u]"""
-    flux: Datum | None = None
-    """[beta du/dn]"""
-
-
-def _pairs(value: Any) -> Any:
-    flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
-    pairs = [value] if flat else value
-    if not (
-        isinstance(pairs, list)
-        and len(pairs) <= 3
-        and all(isinstance(pair, list) and len(pair) == 2 for pair in pairs)
-    ):
-        raise ValueError(
-            "expected one [low, high] pair for each of 1 to 3 dimensions, as in "
-            "[[-1, 1], [0, 0.5]]. Decimals take a point: 0.5, not 0,5."
-        )
-    return pairs
-
-
-def _list_of(item: Any, reader: Any = as_list, short: Any = None) -> BeforeValidator:
-    return BeforeValidator(reader, json_schema_input_type=list[item] | (short or item))
-
-
-_Number = str | float
-Conditions = Annotated[list[ConditionSpec], _list_of(ConditionSpec), Field(min_length=1)]
-Constants = Annotated[list[Constant], _list_of(_Number), Field(min_length=1)]
-
-
-class ProblemSpec(Section):
-    parameters: dict[str, Text] = Field(default_factory=dict)
-    """Named constants. Each may use the others."""
-    box: Annotated[list[list[Constant]], BeforeValidator(_pairs, list[list[_Number] | _Number])]
-    """One [low, high] pair for each dimension."""
-    domain: RegionText | None = None
-    """The region to solve in, cut by the box."""
-
-
-class EllipticSpec(ProblemSpec):
-    """div(beta grad u) - sigma u = source"""
-
-    kind: Annotated[Literal["elliptic"], Lowered] = "elliptic"
-    interface: RegionText | None = None
-    """The region called inside; the rest is outside."""
-    beta: Sided = "1"
-    sigma: Sided = "0"
-    exact: Sided | None = None
-    """Gives errors, and any data left out."""
-    source: Sided | None = None
-    jump: Jump | None = None
-    boundary: Conditions | None = None
-    """One condition, or a list whose first matching `where` wins."""
-
-
-class PipeSpec(ProblemSpec):
-    """Laminar, fully developed flow in a duct."""
-
-    kind: Annotated[Literal["pipe"], Lowered]
-    viscosity: Constant = "1"
-    pressure_gradient: Constant = "-1"
-    exact: InSpace | None = None
-    """May use the names viscosity and pressure_gradient."""
-
-
-class HeatSpec(ProblemSpec):
-    """u_t = a1 u_xx + a2 u_yy + source"""
-
-    kind: Annotated[Literal["heat"], Lowered]
-    diffusivity: Constants = Field(default=["1"])
-    """One number, or one for each axis."""
-    initial: InSpace | None = None
-    initial_sampling: Annotated[Literal["average", "point"], Lowered] = "average"
-    """What a node takes where the initial data jump within its cell."""
-    source: InTime | None = None
-    boundary: Conditions | None = None
-    exact: InTime | None = None
-    end_time: Constant
-    time_step: Step | None = None
-    """The longest step, as a formula that may use h. By default end_time / n."""
-    snapshots: Annotated[list[Constant], _list_of(_Number)] = Field(default_factory=list)
-
-
-class DerivativeSpec(ProblemSpec):
-    """The derivative of a function that is zero outside the domain."""
-
-    kind: Annotated[Literal["derivative"], Lowered]
-    function: InSpace
-    order: Annotated[int, Field(ge=1, le=2)] = 1
-
-
-KINDS: dict[str, type[ProblemSpec]] = {
-    "elliptic": EllipticSpec,
-    "pipe": PipeSpec,
-    "heat": HeatSpec,
-    "derivative": DerivativeSpec,
-}
-
-
 def kind_of(problem: Any) -> str:
     kind = problem.get("kind") if isinstance(problem, dict) else getattr(problem, "kind", None)
-    return "elliptic" if kind is None else str(lowered(kind))
+    return DEFAULT_KIND if kind is None else str(lowered(kind))
 
 
 Intervals = Annotated[int, Field(ge=2, le=limits.INTERVALS), Whole]
@@ -256,13 +108,11 @@ def _entry(plugin: Plugin) -> Any:
 
 MethodEntry = Annotated[Any, PlainValidator(named(METHODS)), PlainSerializer(_entry)]
 SolverEntry = Annotated[Any, PlainValidator(named(SOLVERS, "auto")), PlainSerializer(_entry)]
-AnyProblem = Annotated[
-    Annotated[EllipticSpec, Tag("elliptic")]
-    | Annotated[PipeSpec, Tag("pipe")]
-    | Annotated[HeatSpec, Tag("heat")]
-    | Annotated[DerivativeSpec, Tag("derivative")],
-    Discriminator(kind_of),
-]
+if TYPE_CHECKING:
+    AnyProblem = ProblemSpec
+else:
+    _tagged = (Annotated[kind.schema, Tag(name)] for name, kind in KINDS.items())
+    AnyProblem = Annotated[functools.reduce(operator.or_, _tagged), Discriminator(kind_of)]
 
 
 class Config(Section):
@@ -279,23 +129,23 @@ class Config(Section):
     ladder: (
         Annotated[
             list[Intervals],
-            _list_of(Intervals, _rungs, Intervals | str | Geometric),
+            list_of(Intervals, _rungs, Intervals | str | Geometric),
             Field(min_length=1),
             AfterValidator(lambda rungs: sorted(set(rungs))),
         ]
         | None
     ) = None
     """The numbers of intervals along the box's longest side."""
-    norms: Annotated[list[Norm], _list_of(Norm, few, str), Field(min_length=1)] | None = None
+    norms: Annotated[list[Norm], list_of(Norm, few, str), Field(min_length=1)] | None = None
     """The errors that tables and plots show."""
     solver: SolverEntry = Field(default="auto", validate_default=True)
     probes: Annotated[
-        list[list[Constant]], BeforeValidator(_points, list[list[_Number] | _Number])
+        list[list[Constant]], BeforeValidator(_points, list[list[Number] | Number])
     ] = Field(default_factory=list)
     """Points at which to report the solution."""
-    sweep: dict[str, Annotated[list[Constant], _list_of(_Number, _values), Field(min_length=1)]] = (
+    sweep: dict[str, Annotated[list[Constant], list_of(Number, _values), Field(min_length=1)]] = (
         Field(default_factory=dict)
     )
     """Values for parameters, or for numbers of the problem. Every combination is run."""
-    expect: Annotated[list[Expectation], _list_of(Expectation)] = Field(default_factory=list)
+    expect: Annotated[list[Expectation], list_of(Expectation)] = Field(default_factory=list)
     """Makes the config a test."""

@@ -1,12 +1,13 @@
 """The keys of a sweep: where in the problem each one points."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from fdrun.config.schema import ProblemSpec
 from fdrun.formulas.tokens import plain_name
+from fdrun.schema.sections import ConditionSpec, ProblemSpec
 
-_NOT_NUMBERS = ("kind", "domain", "interface", "where", "initial_sampling", "order")
-_OPTIONAL_NUMBERS = ("source", "time_step", "initial", "value", "flux")
+_NOT_NUMBERS = ("kind", "domain", "interface", "where", "initial_sampling", "order", "name")
+_OPTIONAL_NUMBERS = ("source", "time_step", "initial", "value", "flux", "beta", "sigma")
 
 
 def sweep_path(spec: ProblemSpec, key: str) -> tuple[str, ...]:
@@ -16,7 +17,23 @@ def sweep_path(spec: ProblemSpec, key: str) -> tuple[str, ...]:
     name = names.get(plain_name(path.removeprefix("parameters.")))
     if name is not None and (path == key or path.lower() not in type(spec).model_fields):
         return "parameters", name
-    return tuple(path.lower().split("."))
+    parts = path.lower().split(".")
+    items = getattr(spec, parts[0]) if parts[0] in type(spec).model_fields else None
+    if isinstance(items, list):
+        parts[1:] = by_number([getattr(item, "name", None) for item in items], parts[1:])
+    return tuple(parts)
+
+
+def by_number(names: Sequence[object], parts: Sequence[str]) -> list[str]:
+    """A path into a list whose items have these names, with a leading name made its number.
+
+    A name may hold dots, and so span several parts.
+    """
+    known = [name.strip().casefold() if isinstance(name, str) else None for name in names]
+    for length in range(len(parts), 0, -1):
+        if (name := ".".join(parts[:length]).casefold()) in known:
+            return [str(known.index(name)), *parts[length:]]
+    return list(parts)
 
 
 def with_value(spec: ProblemSpec, key: str, value: float) -> ProblemSpec:
@@ -51,6 +68,8 @@ def _replaced(part: Any, path: tuple[str, ...], value: str) -> Any:
         return part | {key: _replaced(part[key], rest, value)}
     if key not in getattr(type(part), "model_fields", ()) or key in _NOT_NUMBERS:
         raise LookupError
-    if getattr(part, key) is None and key not in _OPTIONAL_NUMBERS:
+    if getattr(part, key) is None and (
+        key not in _OPTIONAL_NUMBERS or isinstance(part, ConditionSpec)
+    ):
         raise LookupError
     return part.model_copy(update={key: _replaced(getattr(part, key), rest, value)})

@@ -11,9 +11,11 @@ from pydantic import ValidationError
 from fdrun import limits
 from fdrun.config.document import Node
 from fdrun.config.parameters import scope_of
-from fdrun.config.schema import KINDS, Config
+from fdrun.config.schema import Config
 from fdrun.errors import FormulaError, KeyPath, Mistake, nearest, quote
 from fdrun.formulas.binding import Budget
+from fdrun.kinds import KINDS
+from fdrun.schema.sections import CONDITION_KEYS
 from fdrun.schema.values import Scope, UnknownKey
 from fdrun.version import FORMAT
 
@@ -99,7 +101,9 @@ _ALL_KEYS = {
     "tolerance",
     "inside",
     "outside",
-}.union(*(kind.model_fields for kind in KINDS.values()))
+    "resistance",
+    *CONDITION_KEYS,
+}.union(*(kind.schema.model_fields for kind in KINDS.values()))
 
 
 def _explain(detail: Any, scope: Scope) -> Mistake:
@@ -123,7 +127,7 @@ def _explain(detail: Any, scope: Scope) -> Mistake:
     if path == ("format",):
         return path, f"this fdrun reads format {FORMAT} only. Upgrade fdrun, or remove the key."
     if kind == "model_type" and "boundary" in path[-2:]:
-        return path, "a condition needs its kind. Write {dirichlet: 0}, {neumann: 0} or a robin."
+        return path, "a condition needs its kind. Write {dirichlet: 0} or {flux: 0}, say."
     if kind == "string_type" and "parameters" in path:
         return path, "a parameter is one number. To run several values, list them under 'sweep'."
     if kind == "too_short":
@@ -144,7 +148,7 @@ def _unknown_key(path: KeyPath, unknown: UnknownKey, scope: Scope) -> str:
     if unknown.owner:
         fix = nearest(key, unknown.known) if unknown.known else "It takes none: remove it."
         return f"{unknown.owner} has no option {quote(key)}, so it would have no effect. {fix}"
-    kinds = [name for name, kind in KINDS.items() if key in kind.model_fields]
+    kinds = [name for name, kind in KINDS.items() if key in kind.schema.model_fields]
     if kinds and len(path) == 1:
         return f"the key {quote(key)} belongs to the problem. Indent it under 'problem:'."
     if path[0] == "problem" and len(path) == 3:

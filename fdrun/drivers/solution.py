@@ -1,51 +1,68 @@
-"""What a method returns."""
+"""What a driver returns."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats
 from fdrun.geometry.cut import Cut
-from fdrun.operators.operator import LinearSystem
-from fdrun.problems.kinds import Elliptic
+from fdrun.operators.discretisation import Discretisation
+from fdrun.operators.operator import Operator
+from fdrun.operators.reconstruction import Reconstruction
 from fdrun.solvers.base import Inverse, Solved
 
 
 @dataclass(frozen=True)
+class LinearSolve:
+    """A system and its computed solution, from which the residual can be taken afresh."""
+
+    operator: Operator
+    right_side: Floats
+    vector: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
 class Solution:
-    cut: Cut
+    u: Reconstruction
     solved: Solved
-    trace: Floats
-    """The solution at each crossing where the boundary data give it; NaN elsewhere."""
-    system: LinearSystem | None = None
-    """The last system that was solved."""
+    """The solver's report, with the vector behind u."""
+    discretisation: Discretisation | None = None
+    last_solve: LinearSolve | None = None
     inverse: Inverse | None = None
     """The prepared solver, for a steady problem."""
-    _: KW_ONLY
-    stage: Floats | None = None
-    """For a time stepper, the solution of that system."""
     floating: tuple[int, ...] = ()
     """The pieces of the domain on which the solution is fixed only up to a constant."""
-    snapshots: tuple[tuple[float, Floats], ...] = ()
+    rate: Reconstruction | None = None
+    """u_t, if the problem is not steady."""
+    flows: Floats | None = None
+    """The flow in through each condition, if the scheme is conservative and so has its own."""
+    companions: Mapping[str, Reconstruction] = field(default_factory=dict)
+    """Further fields that the quantities of a kind need."""
+    snapshots: tuple[tuple[float, Reconstruction], ...] = ()
     time_steps: int | None = None
     noise: float = 0.0
     """The size of the round-off, where it is more than a few units in the last place."""
     warnings: tuple[str, ...] = ()
-    """Besides those of the system."""
+    """Besides those of the discretisation."""
     computed: Bools | None = None
     """The nodes that have values, if they are more than the unknowns of the cut."""
 
     @property
+    def cut(self) -> Cut:
+        return self.u.cut
+
+    @property
     def values(self) -> Floats:
-        return self.solved.values
+        """At the nodes, in the grid's shape."""
+        return self.u.values
 
     @property
     def nodes(self) -> Bools:
         return self.cut.unknown if self.computed is None else self.computed
 
-
-def dirichlet_trace(problem: Elliptic, cut: Cut) -> Floats:
-    outer = ~cut.crossings.on_interface
-    c, trace = cut.crossings[outer], np.full(len(outer), np.nan)
-    trace[outer] = problem.known_values(c.point, c.normal, cut.side.ravel()[c.node], problem.time)
-    return trace
+    @property
+    def unknowns(self) -> int:
+        if self.discretisation is not None:
+            return self.discretisation.operator.size
+        return int(np.count_nonzero(self.nodes))

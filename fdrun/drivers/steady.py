@@ -1,54 +1,61 @@
-"""Solve an elliptic system, including one that fixes u only up to a constant."""
+"""Solve the steady equation, even where it fixes u only up to a constant."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import Bools, Ints, Nodal, take
-from fdrun.drivers.solution import Solution, dirichlet_trace
-from fdrun.geometry.cut import Cut
-from fdrun.operators.operator import LinearSystem
-from fdrun.problems.kinds import Elliptic
-from fdrun.solvers.base import Solver
+from fdrun.arrays import Bools, Floats, largest
+from fdrun.drivers.solution import LinearSolve, Solution
+from fdrun.operators.discretisation import Discretisation
+from fdrun.problems.data import Data
+from fdrun.solvers.base import Inverse, Solved, Solver
 
 
-def floating_pieces(cut: Cut, held: Ints, sigma: Nodal) -> tuple[int, ...]:
-    """The pieces with no sigma, and no crossing among `held` whose condition involves u itself."""
-    boundary = np.count_nonzero(~cut.crossings.on_interface)
-    if len(held) == boundary or (not isinstance(sigma, np.ndarray) and sigma != 0):
-        return ()
-    pieces = cut.pieces
-    fixed = [pieces.ravel()[cut.crossings.node[held]], pieces[np.asarray(sigma) != 0].ravel()]
-    anchored = np.bincount(np.concatenate(fixed), minlength=pieces.max() + 1) > 0
-    return tuple(piece for piece in np.flatnonzero(~anchored).tolist() if piece)
+def solve_steady(system: Discretisation, solver: Solver) -> Solution:
+    t, floating = system.problem.time, system.floating()
+    right_side = system.forcing(t)
+    if floating:
+        inverse, solved, right_side = _solve_floating(system, solver, right_side, floating)
+    else:
+        inverse = solver.prepare(system.operator)
+        solved = inverse(right_side)
+    return Solution(
+        u=system.function(solved.values, t),
+        solved=solved,
+        discretisation=system,
+        last_solve=LinearSolve(system.operator, right_side, solved.values),
+        inverse=inverse,
+        floating=floating,
+        flows=system.flows(solved.values, t),
+    )
 
 
-def solve_steady(problem: Elliptic, system: LinearSystem, solver: Solver) -> Solution:
-    operator, cut = system.operator, system.operator.cut
-    held = np.flatnonzero(np.isfinite(operator.gap) & ~cut.crossings.on_interface)
-    floating = floating_pieces(cut, held, operator.stencil.reaction)
-    trace = dirichlet_trace(problem, cut)
-    if not floating:
-        inverse = solver.prepare(operator)
-        return Solution(cut, inverse(system.right_side()), trace, system, inverse)
+def _solve_floating(
+    system: Discretisation, solver: Solver, right_side: Floats, floating: tuple[int, ...]
+) -> tuple[Inverse, Solved, Floats]:
+    """The prepared solver, the solution, and the right-hand side that it satisfies.
 
-    # The data balance only to within the discretisation error. So solve A u = b - λ, u = 0 at
-    # one node of each piece: a sink there makes A regular, and λ is what leaves the sink idle.
-    pieces = cut.pieces
-    pins = np.array([_central_node(pieces == piece, operator.regular) for piece in floating])
-    sink = np.zeros(cut.grid.shape)
-    sink.ravel()[pins] = take(operator.stencil.diffusion[0], pins) / cut.grid.h**2
+    With only Neumann data the matrix A is singular, and the data balance only to within the
+    discretisation error. So solve A u = b - λ with u = 0 at one node of each piece: a sink there
+    makes A regular, and λ is the uniform source that leaves the sink idle.
+    """
+    operator, pieces = system.operator, system.pieces
+    unit_source = system.loaded(system.sample(Data.of("source", 1))) * np.isin(pieces, floating)
+    # A pin's row must be the equation itself, and not one that only ties values together.
+    pins = np.array(
+        [_central_entry((pieces == k) & (unit_source != 0), operator.regular) for k in floating]
+    )
+    sink = np.zeros(len(right_side))
+    sink[pins] = unit_source[pins] * largest(operator.stencil.diffusion[0]) / system.cut.grid.h**2
     inverse = solver.prepare(operator.plus_reaction(sink), solves=2)
-    solved = inverse(system.right_side())
-    uniform = inverse(np.isin(pieces, floating) * 1.0).values
-    imbalance = np.zeros(pieces.max() + 1)
-    imbalance[list(floating)] = solved.values.ravel()[pins] / uniform.ravel()[pins]
-    solved = replace(solved, values=solved.values - imbalance[pieces] * uniform)
-    system = replace(system, correction=system.correction - imbalance[pieces])
-    return Solution(cut, solved, trace, system, inverse, floating=floating)
+    solved, response = inverse(right_side), inverse(unit_source).values
+    excess = np.zeros(pieces.max() + 1)
+    excess[list(floating)] = solved.values[pins] / response[pins]
+    solved = replace(solved, values=solved.values - excess[pieces] * response)
+    return inverse, solved, right_side - excess[pieces] * unit_source
 
 
-def _central_node(piece: Bools, regular: Bools) -> int:
-    """A node of the piece, away from its edge if there is one."""
+def _central_entry(piece: Bools, regular: Bools) -> int:
+    """An entry of the piece, away from its edge if there is one."""
     nodes = np.flatnonzero(piece & regular if np.any(piece & regular) else piece)
     return int(nodes[len(nodes) // 2])

@@ -131,3 +131,10 @@ class _Writer:
                 corners = (self.listed(part.args[k : k + 2]) for k in range(0, len(args), 2))
                 return _row("<mi>polygon</mi>", _SPACE, "<mo>,</mo>".join(corners))
         return _row(f"<mi>{part.op}</mi>", self.listed(part.args))
+
+
+def partial(top: str, bottom: str, order: int = 1) -> str:
+    """A partial derivative, as a fraction."""
+    sign, by = "<mi>∂</mi>", identifier(bottom)
+    first, by = (s if order == 1 else f"<msup>{s}<mn>{order}</mn></msup>" for s in (sign, by))
+    return f"<mfrac><mrow>{first}<mi>{top}</mi></mrow><mrow>{sign}{by}</mrow></mfrac>"

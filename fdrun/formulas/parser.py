@@ -27,6 +27,13 @@ from fdrun.formulas.tokens import Token, near, tokenize
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
+WALLS = {
+    **{f"{x}{end}": (k, end == "max") for k, x in enumerate(COORDINATES) for end in ("min", "max")},
+    **{"left": (0, False), "right": (0, True), "bottom": (1, False), "top": (1, True)},
+}
+"""The axis of each wall of the box, and whether it lies at the high end."""
+
+_LONE_EQUALS = re.compile(r"(?<![<>=!])=(?![<>=])")
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq"}
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]{1,20}),([0-9]+)")
@@ -40,11 +47,19 @@ _MISSING = {
 }
 
 
-def parse(text: str, names: Collection[str], *, region: bool = False) -> Expr:
-    """Read a formula, or a region, that may use the given variables and parameters."""
+def edge_name(axis: int, high: bool) -> str:
+    """What stands for an end of the box in a parsed formula. No parameter can have this name."""
+    return f"{'max' if high else 'min'}({COORDINATES[axis]})"
+
+
+def parse(text: str, names: Collection[str], *, region: bool = False, walls: int = 0) -> Expr:
+    """Read a formula, or a region, that may use the given variables and parameters.
+
+    It may also name the walls of a box with this many dimensions, and then write = for ==.
+    """
     if not region and _PLAIN_NUMBER.fullmatch(text):  # A sweep may hold thousands.
         return number(float(text))
-    parser = _Parser(text, names)
+    parser = _Parser(_LONE_EQUALS.sub("==", text) if walls else text, names, walls)
     tree = parser.either()
     parser.expect("end")
     return parser.condition(tree) if region else parser.quantity(tree)
@@ -67,8 +82,9 @@ def _name_advice(name: str, known: list[str]) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Collection[str]) -> None:
+    def __init__(self, text: str, names: Collection[str], walls: int) -> None:
         self.text = text
+        self.walls = walls
         self.names = names
         self.tokens = tokenize(text)
         self.position = 0
@@ -218,11 +234,23 @@ class _Parser:
             return variable(name)
         if name.lower() == "pi" and "pi" not in self.names:
             return variable("pi")
+        if name.lower() in WALLS:
+            return self.wall(name)
         if SPELLINGS.get(name.lower(), name.lower()) in ARGUMENTS:
             fix = f"Write {name}(x), and {name}(x)^2 for its square."
             raise self.error(f"the function {quote(name)} needs brackets", fix)
         known = sorted({*itertools.islice(self.names, 200), *CONSTANTS})
         raise self.error(f"unknown name {quote(name)}", _name_advice(name, known))
+
+    def wall(self, name: str) -> Expr:
+        axis, high = WALLS[name.lower()]
+        if not self.walls:
+            fix = "Only the 'where' of a boundary condition may name a wall. Compare x, y or z."
+            raise self.error(f"unknown name {quote(name)}", f"{fix} Or declare a parameter.")
+        if axis >= self.walls:
+            raise self.error(f"the box has no wall {quote(name)}", _MISSING[COORDINATES[axis]])
+        pair = variable(COORDINATES[axis]), variable(edge_name(axis, high))
+        return Expr("le", *(pair[::-1] if high else pair))
 
     def call(self, token: Token) -> Expr:
         op = SPELLINGS.get(token.text.lower(), token.text.lower())

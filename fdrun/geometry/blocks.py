@@ -1,6 +1,7 @@
 """A grid's cells gathered into blocks, the boxes on which integrals are taken."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +9,13 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.grid import Grid
+from fdrun.geometry.partition import Partition
 from fdrun.geometry.quadrature import Rule, Surface, cut_rule
 from fdrun.geometry.region import Region
 from fdrun.geometry.survey import survey_lattice
+
+_SMALLEST_BOX = 256
+"""In units of round-off. Within a smaller box, one side of an edge is not told from the other."""
 
 
 @dataclass(frozen=True)
@@ -31,21 +36,46 @@ class Blocks:
         index = ((self.grid.steps(points) + 1e-9) // self.cells).astype(np.intp)
         return np.asarray(np.ravel_multi_index(tuple(index), self.shape, mode="clip"))
 
-    def survey(self, region: Region) -> Ints:
+    def survey(self, shape: Region | Partition) -> Ints:
+        """The survey of each block. In both sorts, EDGE marks the blocks in doubt."""
+
         def padded(first: Ints, last: Ints) -> tuple[Floats, Floats]:
             low, high = self.corners(first, last)
             return low - self.grid.roundoff, high + self.grid.roundoff
 
-        return survey_lattice(region, self.shape, padded)
+        return survey_lattice(shape.survey, self.shape, padded, dtype=np.int16)
 
     def rules(
-        self, regions: list[Region], chosen: Bools, points: int
+        self,
+        regions: list[Region],
+        chosen: Bools,
+        points: int,
+        too_coarse: Callable[[Floats, Floats], Bools] | None = None,
     ) -> Iterator[tuple[Rule, Surface]]:
-        """`cut_rule` on the chosen blocks, a batch at a time."""
+        """`cut_rule` on the chosen blocks, a batch at a time.
+
+        A box is halved along every axis for as long as `too_coarse` says so.
+        """
         index = np.array(np.nonzero(chosen))
-        for part in batches(index.shape[1], 200_000 // points**self.grid.dimension):
-            low, high = self.corners(index[:, part], index[:, part])
-            yield cut_rule(regions, low, high, points, self.grid.roundoff)
+        low, high = self.corners(index, index)
+        if too_coarse is not None:
+            low, high = _halved(low, high, too_coarse, _SMALLEST_BOX * self.grid.roundoff)
+        for part in batches(low.shape[1], 200_000 // points**self.grid.dimension):
+            yield cut_rule(regions, low[:, part], high[:, part], points, self.grid.roundoff)
+
+
+def _halved(
+    low: Floats, high: Floats, too_coarse: Callable[[Floats, Floats], Bools], smallest: Floats
+) -> tuple[Floats, Floats]:
+    dimension, kept = len(low), [(low[:, :0], high[:, :0])]
+    upper = np.array(list(itertools.product((False, True), repeat=dimension))).T[:, None, :]
+    while low.size:
+        split = too_coarse(low, high) & np.all(high - low > smallest, axis=0)
+        kept.append((low[:, ~split], high[:, ~split]))
+        a, b = low[:, split, None], high[:, split, None]
+        low = np.where(upper, (a + b) / 2, a).reshape(dimension, -1)
+        high = np.where(upper, b, (a + b) / 2).reshape(dimension, -1)
+    return np.hstack([a for a, _ in kept]), np.hstack([b for _, b in kept])
 
 
 def dilated(masks: Bools) -> Bools:

@@ -1,4 +1,4 @@
-"""The points at which grid lines leave a node's own side."""
+"""The points at which grid lines leave a node's own material."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -26,8 +26,10 @@ class Crossings:
     point: Floats
     normal: Floats
     """The unit normal, pointing away from the node's side."""
-    on_interface: Bools
-    """False on the boundary."""
+    side: Ints
+    """The node's material."""
+    beyond: Ints
+    """The material past the edge; 0 at the boundary."""
 
     def __len__(self) -> int:
         return len(self.node)
@@ -41,6 +43,10 @@ class Crossings:
         columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         whole = cls(*(np.concatenate(column, axis=-1) for column in columns))
         return whole[np.argsort(whole._keys)]
+
+    @cached_property
+    def on_interface(self) -> Bools:
+        return self.beyond > 0
 
     @cached_property
     def axis(self) -> Ints:

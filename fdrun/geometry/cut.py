@@ -1,4 +1,4 @@
-"""A grid cut by a domain and an interface: its unknowns, their sides, and the crossings."""
+"""A grid cut by a domain and its materials: the unknowns, their materials, and the crossings."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,37 +6,35 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, distinct
+from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, distinct
 from fdrun.clock import load
 from fdrun.errors import IllPosedError
 from fdrun.geometry.crossings import Crossings, Line, trace_lines
 from fdrun.geometry.grid import Grid
-from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
-from fdrun.geometry.roots import find_gaps, find_roots
-from fdrun.geometry.survey import locate_nodes
-
-INNER, OUTER = 1, 2
-"""The sides of an interface. Without one, every unknown is INNER."""
-
-_LEAST_THETA = 1e-15
+from fdrun.geometry.intersections import boundary_crossings, each_step, with_interfaces
+from fdrun.geometry.partition import Partition
+from fdrun.geometry.region import EDGE, INSIDE, Region, points_around
+from fdrun.geometry.roots import find_gaps
+from fdrun.geometry.survey import locate_nodes, nodes_near
 
 
 @dataclass(frozen=True)
 class Cut:
     grid: Grid
     domain: Region | None
-    interface: Region | None
+    partition: Partition
     side: Ints
-    """For each node: INNER, OUTER, or 0 if it is not an unknown."""
+    """For each node: its material, counted from 1, or 0 if it is not an unknown."""
     edge_nodes: Ints
     """The nodes on the boundary, to within round-off. They are not unknowns."""
     interface_nodes: Ints
-    """The unknowns on the interface."""
+    """The unknowns on an interface."""
     _near_boundary: Ints
     _near_interface: Ints
 
     @classmethod
-    def of(cls, grid: Grid, domain: Region | None, interface: Region | None = None) -> "Cut":
+    def of(cls, grid: Grid, domain: Region | None, partition: Partition | None = None) -> "Cut":
+        partition = partition or Partition(grid.box)
         state: Ints
         near: Ints
         if domain is None:
@@ -47,7 +45,7 @@ class Cut:
         flat = state.ravel()
         edge_nodes = distinct(near[flat[near] == EDGE], walls[flat[walls] == INSIDE])
         flat[edge_nodes] = EDGE
-        side = (state == INSIDE).view(np.int8)
+        side: Ints = (state == INSIDE).view(np.int8)
         if not side.any():
             fix = (
                 "Check that the domain is not empty and meets the box; if it is small, use finer "
@@ -61,18 +59,16 @@ class Cut:
             )
         near = distinct(near[flat[near] == INSIDE], beside_walls[flat[beside_walls] == INSIDE])
         on_interface = near_interface = near[:0]
-        if interface is not None:
-            state, close = locate_nodes(interface, grid)
+        if partition.regions:
+            materials, close = nodes_near(partition.survey, grid, partition.dtype)
             near_interface = close[side.ravel()[close] > 0]
-            on_interface = near_interface[state.ravel()[near_interface] == EDGE]
-            taken = interface.contains(grid.points(on_interface), grid.roundoff)
-            state.ravel()[on_interface[~taken]] = OUTSIDE
-            side = side * (INNER + (state == OUTSIDE).view(np.int8))
-        return cls(grid, domain, interface, side, edge_nodes, on_interface, near, near_interface)
+            materials.ravel()[near_interface], exactly = _materials(partition, grid, near_interface)
+            side, on_interface = side * materials, near_interface[exactly]
+        return cls(grid, domain, partition, side, edge_nodes, on_interface, near, near_interface)
 
     @cached_property
     def unknown(self) -> Bools:
-        return self.side.view(bool) if self.interface is None else np.asarray(self.side > 0)
+        return np.asarray(self.side > 0) if self.partition.regions else self.side.view(bool)
 
     @cached_property
     def region(self) -> Region:
@@ -80,19 +76,33 @@ class Cut:
         return Region.of_box(self.grid.box) & self.domain
 
     @cached_property
-    def parts(self) -> dict[int, Region]:
-        """The region of each side."""
-        if self.interface is None:
-            return {INNER: self.region}
-        return {INNER: self.region & self.interface, OUTER: self.region & ~self.interface}
+    def _regions(self) -> dict[int, Region]:
+        return {}
+
+    def region_of(self, material: int) -> Region:
+        """The part of the domain that a material fills."""
+        if material not in self._regions:
+            self._regions[material] = self.region & self.partition.region_of(material)
+        return self._regions[material]
+
+    def into_material(self, points: Floats, side: Ints) -> Floats:
+        """For points on an interface, a tiny step into the material that each belongs to."""
+        steps = np.zeros(points.shape)
+        for material in np.unique(side).tolist() if self.partition.regions else ():
+            region, chosen = self.partition.region_of(material), side == material
+            if region is not None:
+                steps[:, chosen] = -16 * self.grid.roundoff * region.normal(points[:, chosen])
+        return steps
 
     def in_sight(self, nodes: Ints, points: Floats) -> Bools:
-        """Whether the straight way from each unknown to its point stays on the unknown's side."""
+        """Whether the straight way from each unknown to its point stays in its material."""
         start, seen = self.grid.points(nodes), np.ones(len(nodes), dtype=bool)
-        for side, region in self.parts.items():
-            own = self.side.ravel()[nodes] == side
-            step = 0.999 * (points - start)[:, own]
-            seen[own] = np.isnan(find_gaps(region, start[:, own], step, self.grid.roundoff, 4))
+        for material in np.unique(self.side.ravel()[nodes]).tolist():
+            chosen, region = self.side.ravel()[nodes] == material, self.region_of(material)
+            step = 0.999 * (points - start)[:, chosen]
+            seen[chosen] = np.isnan(
+                find_gaps(region, start[:, chosen], step, self.grid.roundoff, 4)
+            )
         return seen
 
     def pairs_in_sight(self, nodes: Ints, offsets: Ints, wanted: Bools | bool = True) -> Bools:
@@ -122,89 +132,15 @@ class Cut:
         np.bitwise_or.at(bits, c.node, (1 << (2 * c.axis + (c.direction > 0))).astype(np.uint8))
         return bits
 
-    def side_of(self, points: Floats) -> Ints:
-        if self.interface is None:
-            return np.full(points.shape[1], INNER)
-        return np.where(self.interface.contains(points, self.grid.roundoff), INNER, OUTER)
-
     def crossings_along(self, steps: Ints) -> Crossings:
         """The crossings in the directions that the columns of `steps` give."""
-        boundary = Crossings.join([self._boundary_crossings(steps)])
-        if self.interface is None:
-            return boundary
-        # A line may cross the interface on its last, partial step to the boundary.
-        side = self.side.ravel()
-        other = self.side_of(boundary.point) != side[boundary.node]
-        other &= self.interface.locate(boundary.point, self.grid.roundoff) != EDGE
-        parts = [boundary[~other]]
-        for own in (INNER, OUTER):
-            last = boundary[other & (side[boundary.node] == own)]
-            parts.append(self._interface_crossings(last.node, last.step, last.theta, own))
-
-        node, step = _fan(self._near_interface[side[self._near_interface] == INNER], steps)
-        target = node + self.grid.strides @ step
-        across = side[target] == OUTER
-        node, step, target = node[across], step[:, across], target[across]
-        clear = (boundary.find(node, step) < 0) & (boundary.find(target, -step) < 0)
-        out = self._interface_crossings(node[clear], step[:, clear], 1.0, INNER)
-        back = Crossings(
-            target[clear], -out.step, 1 - out.theta, out.point, -out.normal, out.on_interface
+        grid, side = self.grid, self.side.ravel()
+        boundary = boundary_crossings(
+            grid, self.domain, side, self._near_boundary, self.edge_nodes, steps
         )
-        return Crossings.join([*parts, out, back])
-
-    def _interface_crossings(
-        self, node: Ints, step: Ints, end: Floats | float, side: int
-    ) -> Crossings:
-        assert self.interface is not None
-        level = self.interface.level * (1 if side == INNER else -1)
-        start, stride = self._segments(node, step)
-        theta = find_roots(level.raw, start, stride, end)
-        point = start + theta * stride
-        normal = self._normal(self.interface, point, step, 1 if side == INNER else -1)
-        return Crossings(node, step, theta, point, normal, np.ones(len(node), dtype=bool))
-
-    def _boundary_crossings(self, steps: Ints) -> Crossings:
-        grid = self.grid
-        node, step = _fan(self._near_boundary, steps)
-        target = node + grid.strides @ step
-        cut = ~self.unknown.ravel()[target]
-        # A step can meet a thin wall only if the edge is near both of its ends.
-        keep = cut | np.isin(target, self._near_boundary) if self.domain else cut
-        node, step, target, cut = node[keep], step[:, keep], target[keep], cut[keep]
-        start, stride = self._segments(node, step)
-        theta = np.ones(len(node))
-        between = cut & ~np.isin(target, self.edge_nodes)
-        if self.domain is not None:
-            level = self.domain.level.raw
-            theta[between] = find_roots(level, start[:, between], stride[:, between])
-            reach = np.where(cut, 0.95 * theta, 1.0)
-            gap = find_gaps(self.domain, start, reach * stride, grid.roundoff) * reach
-            thin = ~np.isnan(gap)
-            theta[thin] = find_roots(level, start[:, thin], stride[:, thin], gap[thin])
-            cut, between = cut | thin, between | thin
-        node, step, theta, between = node[cut], step[:, cut], theta[cut], between[cut]
-        index = grid.index(target[cut])
-        point = np.where(between, start[:, cut] + theta * stride[:, cut], grid.at(index))
-
-        walls = (index == np.array(grid.intervals)[:, None]) * 1.0 - (index == 0)
-        on_wall = ~between & walls.any(axis=0)
-        normal = walls / np.sqrt(np.maximum(np.abs(walls).sum(axis=0), 1))
-        if self.domain is not None:
-            normal[:, ~on_wall] = self._normal(self.domain, point[:, ~on_wall], step[:, ~on_wall])
-        theta = np.maximum(theta, _LEAST_THETA)
-        return Crossings(node, step, theta, point, normal, np.zeros(len(node), dtype=bool))
-
-    def _segments(self, node: Ints, step: Ints) -> tuple[Floats, Floats]:
-        index = self.grid.index(node)
-        start = self.grid.at(index)
-        return start, self.grid.at(index + step) - start
-
-    def _normal(self, region: Region, point: Floats, step: Ints, sign: int = 1) -> Floats:
-        normal = sign * region.normal(point, nudge=-4 * self.grid.roundoff * step)
-        along = step / np.sqrt(np.sum(step**2, axis=0))
-        # Where the level jumps, as theta does, its gradient can point back into the region.
-        normal = np.where(np.sum(normal * along, axis=0) < -1e-6, -normal, normal)
-        return np.where(normal.any(axis=0), normal, along)
+        if not self.partition.regions:
+            return boundary
+        return with_interfaces(boundary, grid, self.partition, side, self._near_interface, steps)
 
     @cached_property
     def pieces(self) -> Ints:
@@ -223,7 +159,7 @@ class Cut:
             )
 
         origin, axes = distinct(c.node, c.node + 1), np.eye(grid.dimension, dtype=np.intp)
-        node, step = _fan(origin[unknown[origin]], np.hstack([-axes, axes]))
+        node, step = each_step(origin[unknown[origin]], np.hstack([-axes, axes]))
         target, met = node + grid.strides @ step, c.find(node, step)
         links = np.array([node, target])[:, ((met < 0) | c.on_interface[met]) & unknown[target]]
         pieces = label(links)
@@ -236,10 +172,26 @@ class Cut:
             pieces = label(np.hstack([links, more]))
         return pieces.reshape(grid.shape)
 
+    def floating_pieces(self, held: Ints, sigma: Nodal) -> tuple[int, ...]:
+        """The pieces with no sigma, and no crossing among `held`, whose conditions involve u."""
+        boundary = np.count_nonzero(~self.crossings.on_interface)
+        if len(held) == boundary or (not isinstance(sigma, np.ndarray) and sigma != 0):
+            return ()
+        pieces = self.pieces
+        fixed = [pieces.ravel()[self.crossings.node[held]], pieces[np.asarray(sigma) != 0].ravel()]
+        anchored = np.bincount(np.concatenate(fixed), minlength=pieces.max() + 1) > 0
+        return tuple(piece for piece in np.flatnonzero(~anchored).tolist() if piece)
 
-def _fan(nodes: Ints, steps: Ints) -> tuple[Ints, Ints]:
-    """Every node paired with every step."""
-    return np.repeat(nodes, steps.shape[1]), np.tile(steps, len(nodes))
+
+def _materials(partition: Partition, grid: Grid, nodes: Ints) -> tuple[Ints, Bools]:
+    """The material at nodes that are near an interface, and whether they lie on it."""
+    side, on_interface = np.zeros(len(nodes), dtype=np.intp), np.zeros(len(nodes), dtype=bool)
+    for part in batches(len(nodes), 1 << 15):
+        around = points_around(grid.points(nodes[part]), grid.roundoff)
+        beside = partition.side_at(around.reshape(grid.dimension, -1)).reshape(around.shape[1:])
+        side[part], on_interface[part] = beside[0], np.any(beside != beside[0], axis=0)
+    side[on_interface] = partition.side_of(grid.points(nodes[on_interface]))
+    return side, on_interface
 
 
 def _layer(grid: Grid, depth: int) -> Ints:

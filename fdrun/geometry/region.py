@@ -47,6 +47,20 @@ class Region:
             walls += [Expr("lt", variable(name), number(high))]
         return cls(functools.reduce(functools.partial(Expr, "and"), walls))
 
+    @classmethod
+    def union(cls, regions: Sequence["Region"]) -> "Region":
+        return cls._joined("or", regions)
+
+    @classmethod
+    def intersection(cls, regions: Sequence["Region"]) -> "Region":
+        return cls._joined("and", regions)
+
+    @classmethod
+    def _joined(cls, op: str, regions: Sequence["Region"]) -> "Region":
+        if len(regions) == 1:
+            return regions[0]
+        return cls(functools.reduce(functools.partial(Expr, op), (r.condition for r in regions)))
+
     def __and__(self, other: "Region | None") -> "Region":
         return Region(Expr("and", self.condition, other.condition)) if other else self
 
@@ -160,7 +174,11 @@ def _nudges(dimension: int) -> Floats:
     return np.asarray(signs * np.array([1.0, 0.73, 0.59])[:dimension, None])
 
 
+def points_around(points: Floats, distance: Floats) -> Floats:
+    """For each point, one beside it in every orthant; shape (dimension, orthants, points)."""
+    return np.asarray(points[:, None, :] + (_nudges(len(points)) * distance)[:, :, None])
+
+
 def _state(level: Formula, points: Floats, roundoff: Floats) -> Ints:
-    around = points[:, None, :] + (_nudges(len(points)) * roundoff)[:, :, None]
-    values = level.raw(around)
+    values = level.raw(points_around(points, roundoff))
     return np.asarray((~(values <= 0)).all(axis=0).astype(np.int8) - (values < 0).all(axis=0))

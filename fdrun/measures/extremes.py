@@ -28,14 +28,14 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> flo
     best = sign * float(pick(u.values, where=cut.unknown, initial=-sign * np.inf))
     result = best
     if on_edge is not None:
-        side = cut.side.ravel()[c.node]
+        side = c.side
         values = sign * on_edge(c.point, side)
         result = max(best, float(np.nanmax(values)))
         spread = largest(values - sign * u.values.ravel()[c.node])
         if grid.dimension > 1 and np.ptp(values) > 0 and np.nanmax(values) + spread > best:
             starts = _apart(grid.steps(c.point), np.nan_to_num(values, nan=-np.inf), spread)
-            for own in np.unique(side[starts]):
-                found = _along_edge(cut, starts[side[starts] == own], own, on_edge, sign)
+            for material in np.unique(side[starts]):
+                found = _along_edge(cut, starts[side[starts] == material], material, on_edge, sign)
                 result = max(result, found)
         if result > best + 0.5 * spread:
             return sign * result
@@ -53,8 +53,8 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> flo
 
     def inside(points: Floats, start: Ints) -> tuple[Floats, Floats]:
         values = np.full(len(start), -np.inf)
-        for own in np.unique(sides):
-            valid = (sides[start] == own) & (cut.parts[own].level.raw(points) < 0)
+        for material in np.unique(sides):
+            valid = (sides[start] == material) & (cut.region_of(material).level.raw(points) < 0)
             values[valid] = sign * u(points[:, valid], sides[start[valid]])
         return points, values
 
@@ -62,7 +62,7 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> flo
 
 
 def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> float:
-    c, level = cut.crossings[starts], cut.parts[side].level
+    c, level = cut.crossings[starts], cut.region_of(side).level
     within = c.point - cut.grid.h * c.normal
     within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
 

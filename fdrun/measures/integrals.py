@@ -1,85 +1,122 @@
-"""Integrals of fields over the cut domain and along its edge, at the method's order."""
+"""Integrals over the cut domain and along its edges, at the method's order.
+
+A block of cells in which the solution is smooth is integrated from the values at the nodes. Each
+other block gets Gauss rules that follow the true edges.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
-from fdrun.geometry.blocks import Blocks, dilated
-from fdrun.geometry.cut import INNER, OUTER, Cut
-from fdrun.geometry.quadrature import Surface
-from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE
+from fdrun.arrays import Bools, Floats
+from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.quadrature import Rule, Surface
+from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.reconstruction import Reconstruction
+from fdrun.problems.boundary import Boundary
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.interfaces import Interface
 
 
-@dataclass(frozen=True)
-class Integrals:
-    volume: float
-    totals: list[float]
-    """The integral of each field."""
-    boundary: list[Surface]
-    """Quadrature along the boundary, in batches."""
-    unseen: Floats | None
-    """A point of an edge that no grid line crosses nearby, if there is one."""
-    accuracy: float
-    """The quadrature's relative error on the shape itself, by the divergence theorem."""
+class Quadrature:
+    """Rules that suit one solution, and any other field of the same discretisation."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        u: Reconstruction,
+        jumps: Sequence[Region] = (),
+        known: Bools | None = None,
+    ) -> None:
+        """The integrands may jump across the edges of `jumps`, and are `known` at those nodes."""
+        self.problem, self.cut, self.blocks = problem, u.cut, u.blocks
+        blocks, dimension = u.blocks, problem.dimension
+        self._taps = _block_weights(u.order + 2, blocks.cells)
+        state, known = blocks.survey(problem.region), u.smooth if known is None else known
+        self.regular: Bools = (state == INSIDE) & _reduce(
+            known, blocks, len(self._taps), lambda k, part: part, np.logical_and
+        )
+        """The blocks that are integrated from the nodes."""
+        if problem.partition.regions:
+            self.regular &= blocks.survey(problem.partition) != EDGE
+        for jump in jumps:
+            self.regular &= blocks.survey(jump) != EDGE
+
+        regions = [problem.region, *problem.partition.regions, *jumps, *problem.wall_jumps]
+        # Large blocks are used on fine grids only, where the edge hardly bends within one.
+        self.gauss_points = u.order // 2 + (2 if blocks.cells > 2 else 4) - (dimension == 3)
+        others = ~self.regular & (state != OUTSIDE)
+        batches = list(blocks.rules(regions, others, self.gauss_points, u.too_coarse))
+        self.rule = joined([rule for rule, _ in batches])
+        """In the other blocks."""
+        self.side = problem.partition.side_at(self.rule.points)
+        self._edges = Surface(
+            joined([surface.rule for _, surface in batches]),
+            np.hstack([surface.normal for _, surface in batches]),
+        )
+
+    @cached_property
+    def volume(self) -> float:
+        block = np.prod(self.cut.grid.spacing * self.blocks.cells)
+        return float(block * np.count_nonzero(self.regular) + self.rule.weights.sum())
+
+    @cached_property
+    def wall(self) -> Surface:
+        """The boundary, with its outward normal."""
+        return self._edges.edge_of(self.problem.region, self.cut.grid.roundoff)
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        """The conditions at the points of `wall`."""
+        points, normal = self.wall.rule.points, self.wall.normal
+        return self.problem.boundary(points, normal, self.problem.wall_sides(points, normal))
+
+    @cached_property
+    def interfaces(self) -> tuple[Floats, Interface]:
+        """The weights along the interfaces, and the conditions at their points."""
+        edges = self._edges.rule
+        which, interface = self.problem.interface_among(edges.points, self._edges.normal)
+        return edges.weights[which], interface
+
+    def by_block(self, nodal: Floats) -> Floats:
+        """The integral of a nodal field over each regular block; zero in the others."""
+        taps = self._taps
+        sums = _reduce(nodal, self.blocks, len(taps), lambda k, part: taps[k] * part, np.add)
+        return np.where(self.regular, np.prod(self.cut.grid.spacing) * sums, 0.0)
+
+    def total(self, nodal: Floats, at_points: Floats) -> float:
+        """The integral of what has these values at the nodes, and at the points of `rule`."""
+        return float(self.by_block(nodal).sum() + np.nansum(self.rule.weights * at_points))
+
+    def sample(self, field: Reconstruction, gradient: bool = False) -> Floats:
+        """`evaluate` at the points of `rule`."""
+        return field.evaluate(self.rule.points, self.side, gradient=gradient, near_edge=True)
+
+    def integral(self, field: Reconstruction) -> float:
+        return self.total(field.values, self.sample(field)[0])
+
+    @cached_property
+    def accuracy(self) -> float:
+        """The relative error on the shape itself, by the divergence theorem."""
+        # A corner of the box as the origin, so that a symmetric shape's errors do not cancel.
+        origin, rule = np.array(self.problem.box)[:, :1], self.wall.rule
+        volumes = np.sum(rule.weights * (rule.points - origin) * self.wall.normal, axis=1)
+        return float(np.max(np.abs(volumes - self.volume)) / self.volume)
+
+    def edges(self) -> tuple[Floats, Floats]:
+        """Points all along the boundary, and all along the interfaces."""
+        return self.wall.rule.points, self.interfaces[1].points
 
 
-def sides_at(cut: Cut, points: Floats) -> Ints:
-    if cut.interface is None:
-        return np.full(points.shape[1], INNER)
-    return np.where(cut.interface.level.raw(points) <= 0, INNER, OUTER)
-
-
-def integrate(fields: Sequence[Reconstruction]) -> Integrals:
-    """All the fields lie on one cut, and have one order."""
-    first = fields[0]
-    cut, blocks, grid = first.cut, first.blocks, first.cut.grid
-    state = blocks.survey(cut.region)
-    taps = _block_weights(first.order + 2, blocks.cells)
-    regular = _reduce(first.clean, blocks, len(taps), lambda k, part: part, np.logical_and)
-    regular &= state == INSIDE
-    if cut.interface is not None:
-        regular &= blocks.survey(cut.interface) != EDGE
-
-    cell = float(np.prod(grid.spacing))
-    volume = cell * blocks.cells**grid.dimension * np.count_nonzero(regular)
-    sums = (_reduce(f.values, blocks, len(taps), lambda k, p: taps[k] * p, np.add) for f in fields)
-    totals = [cell * float(np.sum(block_sums, where=regular)) for block_sums in sums]
-
-    regions = [cut.region, *filter(None, [cut.interface])]
-    # Large blocks are used on fine grids only, where the edge hardly bends within one.
-    points = first.order // 2 + (2 if blocks.cells > 2 else 4) - (grid.dimension == 3)
-    boundary, unseen, seen = [], None, _near_crossings(cut)
-    for rule, surface in blocks.rules(regions, ~regular & (state != OUTSIDE), points):
-        volume += float(rule.weights.sum())
-        side = sides_at(cut, rule.points)
-        for k, field in enumerate(fields):
-            totals[k] += float(np.nansum(rule.weights * field.fitted(rule.points, side)))
-        boundary.append(surface.edge_of(cut.region, grid.roundoff))
-        edges = [(boundary[-1], seen[0])]
-        if cut.interface is not None:
-            edges.append((surface.within(cut.region, cut.interface, grid.roundoff), seen[1]))
-        for edge, mask in edges:
-            missed = ~mask.ravel()[Blocks(grid, 1).holding(edge.rule.points)]
-            unseen = edge.rule.points[:, missed.argmax()] if missed.any() else unseen
-    # A corner of the box as the origin, so that a symmetric shape's errors do not cancel.
-    origin = np.array(grid.box)[:, :1]
-    terms = np.hstack([e.rule.weights * (e.rule.points - origin) * e.normal for e in boundary])
-    accuracy = float(np.max(np.abs(terms.sum(axis=1) - volume)) / volume)
-    return Integrals(volume, totals, boundary, unseen, accuracy)
-
-
-def _near_crossings(cut: Cut) -> Bools:
-    """The cells within two of a crossing: one mask for the boundary, and one for the interface."""
-    cells, c = Blocks(cut.grid, 1), cut.crossings
-    masks = np.zeros((1 + (cut.interface is not None), *cells.shape), dtype=bool)
-    masks.reshape(len(masks), -1)[c.on_interface * 1, cells.holding(c.point)] = True
-    masks[0] |= masks[-1]  # Under a thin coat, a line ends at the interface and not at the wall.
-    return dilated(dilated(masks))
+def joined(rules: Sequence[Rule]) -> Rule:
+    return Rule(
+        np.hstack([rule.points for rule in rules]),
+        np.concatenate([rule.weights for rule in rules]),
+        np.concatenate([rule.owner for rule in rules]),
+    )
 
 
 def _block_weights(width: int, cells: int) -> Floats:

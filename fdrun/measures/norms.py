@@ -10,7 +10,7 @@ from fdrun import threads
 from fdrun.arrays import Floats, Ints, largest
 from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError
-from fdrun.geometry.cut import OUTER, Cut
+from fdrun.geometry.cut import Cut
 from fdrun.operators.ghosts import rows_near_edges
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import centred
@@ -35,8 +35,8 @@ class Errors:
     largest: LargestError
 
 
-def measure_errors(exact: Data, solution: Solution, u: Reconstruction, t: float) -> Errors:
-    cut, grid = solution.cut, solution.cut.grid
+def measure_errors(exact: Data, solution: Solution, t: float) -> Errors:
+    u, cut, grid = solution.u, solution.cut, solution.cut.grid
     truth = (
         np.asarray(exact.on(cut, t) * cut.unknown)
         if exact.constant is not None
@@ -47,7 +47,7 @@ def measure_errors(exact: Data, solution: Solution, u: Reconstruction, t: float)
         others = np.flatnonzero(solution.computed & ~cut.unknown)
         points = grid.points(others)
         inwards = 16 * grid.roundoff * np.sign(np.mean(grid.box, axis=1, keepdims=True) - points)
-        truth.ravel()[others] = exact.at(points, cut.side_of(points), nudge=inwards, t=t)
+        truth.ravel()[others] = exact.at(points, cut.partition.side_of(points), nudge=inwards, t=t)
     size = _root_sum_square(truth)
     error = np.subtract(u.values, truth, out=truth)
     for piece in solution.floating:
@@ -114,11 +114,10 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
 
     try:
         points, side = grid.points(near), cut.side.ravel()[near]
-        nudge = None
-        if cut.interface is not None and exact.branches:
-            nudge = np.where(side == OUTER, 16, -16) * grid.roundoff * cut.interface.normal(points)
+        nudge = cut.into_material(points, side) if exact.branches else None
         truth = [slope.at(points, side, nudge=nudge, t=t) for slope in slopes]
-        beside = np.sum((u.fitted(points, side, gradient=True)[1:] - truth) ** 2, axis=0)
+        computed = u.evaluate(points, side, gradient=True, near_edge=True)[1:]
+        beside = np.sum((computed - truth) ** 2, axis=0)
         return math.sqrt(max(largest(beside), *threads.each(in_slab, grid.slabs())))
     except IllPosedError:  # The exact solution has no gradient at some node, as r has none at 0.
         return None

@@ -1,104 +1,86 @@
-"""The numbers that each kind of problem reports about its solution."""
+"""A quantity is one record: its name, its meaning, its scale, and how to compute it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
-from fdrun.drivers.solution import Solution
-from fdrun.geometry.region import EDGE
+from fdrun.arrays import Floats, show_point
 from fdrun.measures.extremes import peak
-from fdrun.measures.integrals import integrate, sides_at
-from fdrun.operators.reconstruction import Reconstruction
-from fdrun.problems.kinds import Elliptic, Pipe
+from fdrun.measures.measurement import Measurement
 
 
 @dataclass(frozen=True)
-class Quantities:
-    values: dict[str, float]
-    scales: dict[str, float]
-    """What a change in u of max|u| could do to each. It turns u's round-off into theirs."""
-    unseen: Floats | None = None
-    accuracy: float = 0.0
-    """Of the quadrature."""
+class Quantity:
+    name: str
+    meaning: str
+    compute: Callable[[Measurement], float | None]
+    scale: Literal["u", "flow", "own"] = "own"
+    """What its error is relative to: max|u|, the largest finite flow, or its own size."""
+    sensitivity: Callable[[Measurement], float] | None = None
+    """What a change in u of max|u| could do to it. By default, three times its value."""
+    watched: bool = False
+    """Whether it is among the numbers that are shown first, unless the config lists its own."""
+    source: Literal["integral", "point", "search"] = "integral"
+    """How it comes from u. A search for an extreme need not converge at the method's order."""
+    probe: tuple[float, ...] | None = None
+    """The point, if it is one of the config's probes."""
 
-    def floors(self, noise: float) -> dict[str, float]:
-        """The least change in each that means anything, if u is known to this relative accuracy."""
-        integrated = max(1e-12, 10 * self.accuracy)
-        return {
-            name: scale * (noise + (1e-12 if name.startswith(("min", "max")) else integrated))
-            for name, scale in self.scales.items()
-        }
+    @property
+    def label(self) -> str:
+        """What a table calls it."""
+        return f"{self.name} {show_point(np.array(self.probe))}" if self.probe else self.name
 
-
-def edge_values(
-    problem: Elliptic, u: Reconstruction, points: Floats, side: Ints, t: float | None = None
-) -> Floats:
-    """u at points on or near an edge: the Dirichlet data where there are any."""
-    cut, values = u.cut, np.full(len(side), np.nan)
-    outer = np.flatnonzero(cut.region.locate(points, 4 * cut.grid.roundoff) == EDGE)
-    normal = cut.region.normal(points[:, outer])
-    values[outer] = problem.known_values(
-        points[:, outer], normal, side[outer], problem.time if t is None else t
-    )
-    rest = np.isnan(values)
-    if rest.any():
-        values[rest] = u(points[:, rest], side[rest])
-    return values
+    def noise(self, measurement: Measurement, value: float | None, noise_of_u: float) -> float:
+        """The least change that means anything, given the size of u's own round-off."""
+        size = self.sensitivity(measurement) if self.sensitivity else 3 * abs(value or 0)
+        least = {"point": 1e-13, "search": 1e-12}.get(self.source)
+        least = least or max(1e-12, 10 * measurement.quadrature.accuracy)
+        return size * (noise_of_u / (measurement.size or 1) + least)
 
 
-def elliptic_quantities(problem: Elliptic, u: Reconstruction, size: float) -> Quantities:
-    integrals = integrate([u])
-    length = along = 0.0
-    for edge in integrals.boundary:
-        points, weights = edge.rule.points, edge.rule.weights
-        side = sides_at(u.cut, points)
-        value = problem.known_values(points, edge.normal, side, problem.time)
-        free = np.isnan(value)
-        value[free] = u.fitted(points[:, free], side[free], normal=edge.normal[:, free])
-        length += float(weights.sum())
-        along += float(np.nansum(weights * value))
-
-    def on_edge(points: Floats, side: Ints) -> Floats:
-        return edge_values(problem, u, points, side)
-
-    values = {
-        "min": peak(u, -1, on_edge),
-        "max": peak(u, 1, on_edge),
-        "mean": integrals.totals[0] / integrals.volume,
-        "integral": integrals.totals[0],
-        "boundary_integral": along,
-    }
-    factors = (1, 1, 1, integrals.volume, length)
-    scales = dict(zip(values, size * np.array(factors), strict=True))
-    return Quantities(values, scales, integrals.unseen, integrals.accuracy)
+def _size(m: Measurement) -> float:
+    return m.size
 
 
-def pipe_quantities(problem: Pipe, u: Reconstruction, solution: Solution) -> Quantities:
-    """With -Δw = 1 and -Δs = w, both zero on the wall, and Q = ∫w:
+OF_A_FIELD = (
+    Quantity("min", "the least u", lambda m: peak(m.u, -1, m.at), "u", _size, source="search"),
+    Quantity("max", "the greatest u", lambda m: peak(m.u, 1, m.at), "u", _size, source="search"),
+    Quantity(
+        "mean",
+        "the average of u over the domain",
+        lambda m: m.integral / m.quadrature.volume,
+        "u",
+        _size,
+        watched=True,
+    ),
+    Quantity(
+        "integral",
+        "the integral of u over the domain",
+        lambda m: m.integral,
+        sensitivity=lambda m: m.size * m.quadrature.volume,
+    ),
+    Quantity(
+        "boundary_integral",
+        "the integral of u along the boundary; it is not a flow",
+        lambda m: float(np.nansum(m.quadrature.wall.rule.weights * m.on_wall)),
+        sensitivity=lambda m: m.size * m.perimeter,
+    ),
+)
 
-    f Re = Dh² A / (2Q),    Nu = Dh² Q² / (4A ∫ws).
-    """
-    assert solution.system is not None
-    assert solution.inverse is not None
-    speed = -problem.pressure_gradient / problem.viscosity
-    w = u.values / speed
-    heating = replace(solution.system, source=-problem.viscosity * w, data=0 * solution.system.data)
-    s = solution.inverse(heating.right_side()).values
-    integrals = integrate([u, Reconstruction(u.cut, w * s, u.trace, u.order)])
-    area, (flow_rate, mixed) = integrals.volume, integrals.totals
-    perimeter = sum(float(edge.rule.weights.sum()) for edge in integrals.boundary)
-    diameter, q = 4 * area / perimeter, flow_rate / speed
-    values = {
-        "flow_rate": flow_rate,
-        "mean_velocity": flow_rate / area,
-        "max_velocity": peak(u, 1 if speed > 0 else -1),
-        "area": area,
-        "perimeter": perimeter,
-        "hydraulic_diameter": diameter,
-        "poiseuille_number": diameter**2 * area / (2 * q),
-        "nusselt": diameter**2 / area * q * (q / mixed) / 4,
-    }
-    return Quantities(
-        values, {k: 3 * abs(v) for k, v in values.items()}, integrals.unseen, integrals.accuracy
-    )
+
+def probe_quantities(points: Floats) -> tuple[Quantity, ...]:
+    def probe(k: int) -> Quantity:
+        return Quantity(
+            f"probe_{k + 1}",
+            f"u at {show_point(points[:, k])}",
+            lambda m: float(m.probes[k]),
+            "u",
+            _size,
+            watched=True,
+            source="point",
+            probe=tuple(points[:, k].tolist()),
+        )
+
+    return tuple(map(probe, range(points.shape[1])))

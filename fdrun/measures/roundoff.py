@@ -10,18 +10,20 @@ from fdrun.solvers.direct import SINGULAR
 
 def residual(solution: Solution) -> float | None:
     """max|D⁻¹r| / max|u|, where D holds the size of each row."""
-    if solution.system is None:
+    if solution.last_solve is None:
         return None
-    u = solution.values if solution.stage is None else solution.stage
-    operator, grid = solution.system.operator, solution.cut.grid
+    operator, u = solution.last_solve.operator, solution.last_solve.vector
     r = operator.apply(u)
-    r -= solution.system.right_side()
-    stencil = operator.stencil
+    r -= solution.last_solve.right_side
+    stencil, grid = operator.stencil, operator.cut.grid
     rows = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
     rows = rows + np.abs(stencil.reaction)
-    irregular = r.ravel()[operator.rows] / (abs(operator.coupling).sum(axis=1) / 2)
-    np.divide(r, rows, out=r, where=operator.regular)
-    r.ravel()[operator.rows] = irregular
+    irregular = r[operator.rows] / (
+        abs(operator.coupling).sum(axis=1) / 2 + np.abs(operator.row_reaction)
+    )
+    at_nodes = operator.on_grid(r)
+    np.divide(at_nodes, rows, out=at_nodes, where=operator.on_grid(operator.regular))
+    r[operator.rows] = irregular
     return largest(r) / (largest(u) or 1.0)
 
 
@@ -31,8 +33,8 @@ def noise(solution: Solution) -> float:
     Where a maximum principle does not bound it, it is measured: by the response of the system to
     a rounding error in every term of the irregular rows.
     """
-    u, system = solution.values, solution.system
-    size = max(largest(u), largest(np.nan_to_num(solution.trace)))
+    u, system = solution.solved.values, solution.discretisation
+    size = max(largest(u), largest(np.nan_to_num(solution.u.trace)))
     if not np.isfinite(size):
         raise SolveError("the solution is not finite. Check the size of the data, or rescale them.")
     # Far from the origin, the coordinates themselves are rounded more coarsely.
@@ -44,11 +46,12 @@ def noise(solution: Solution) -> float:
     if system is None or solution.inverse is None:
         return level
     operator = system.operator
-    if operator.nearest_neighbours and not np.isnan(solution.trace).any():
+    if operator.nearest_neighbours and not np.isnan(solution.u.trace).any():
         return level
     rounding = np.zeros(u.shape)
-    terms = abs(operator.coupling) @ np.abs(u.ravel()) + abs(operator.lift) @ np.abs(system.data)
-    rounding.ravel()[operator.rows] = EPSILON * terms
+    data = system.data(system.problem.time)
+    terms = abs(operator.coupling) @ np.abs(u) + abs(operator.lift) @ np.abs(data)
+    rounding[operator.rows] = EPSILON * terms
     response = largest(solution.inverse(rounding, rough=True).values)
     if response > 1e-3 * size > 0:
         raise IllPosedError(SINGULAR)

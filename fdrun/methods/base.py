@@ -1,23 +1,18 @@
 """What a method is, and the registry of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-import numpy as np
-
 from fdrun.arrays import Floats, show_point
-from fdrun.drivers.crank_nicolson import march
-from fdrun.drivers.solution import Solution
-from fdrun.drivers.steady import solve_steady
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
-from fdrun.operators.ghosts import Ghosts, close
-from fdrun.operators.operator import LinearSystem
+from fdrun.operators.discretisation import Discretisation
+from fdrun.operators.ghosts import Ghosts, close, gaps
 from fdrun.operators.stencil import Stencil
-from fdrun.problems.kinds import Elliptic, Heat, Problem
+from fdrun.problems.diffusion import Problem
 from fdrun.registry import Plugin, Registry
-from fdrun.solvers.base import Solver
 
 
 @dataclass(frozen=True)
@@ -32,11 +27,13 @@ class Reach:
     interfaces: bool = False
     coefficients: bool = True
     """A beta that varies, and a sigma."""
+    materials: bool = False
+    """More than two materials, and contacts between them."""
 
     def describe(self) -> str:
         extras = {
             "any shape" if self.domains else "the box only": True,
-            "interfaces": self.interfaces,
+            "any materials" if self.materials else "one interface": self.interfaces,
             "variable beta and sigma": self.coefficients and self.kinds != ("heat",),
         }
         dimensions = "/".join(f"{d}D" for d in self.dimensions)
@@ -44,18 +41,25 @@ class Reach:
         features = ", ".join([conditions, *(text for text, has in extras.items() if has)])
         return f"{', '.join(self.kinds)}; {dimensions}; {features}"
 
+    def objection_to_kind(self, kind: str) -> str | None:
+        if kind not in self.kinds:
+            return f"it solves {' and '.join(self.kinds)} problems, not 'kind: {kind}'"
+        return None
+
     def objection(self, problem: Problem) -> str | None:
-        if problem.kind not in self.kinds:
-            return f"it solves {' and '.join(self.kinds)} problems, not 'kind: {problem.kind}'"
-        if not isinstance(problem, Elliptic):
-            return None
+        if reason := self.objection_to_kind(problem.kind):
+            return reason
         if problem.dimension not in self.dimensions:
             known = " and ".join(f"{d}D" for d in self.dimensions)
             return f"it works in {known}, not in {problem.dimension}D"
         if problem.domain is not None and not self.domains:
             return "it needs the whole box as its domain"
-        if problem.interface is not None and not self.interfaces:
-            return "it has no rows for an interface"
+        if problem.partition.count > 1 and not self.interfaces:
+            return "it has no rows for an interface between materials"
+        if problem.partition.count > 2 and not self.materials:
+            return f"it takes two materials at most, and there are {problem.partition.count}"
+        if problem.coupling.contacts and not self.materials:
+            return "it has no rows for a contact resistance"
         for condition in problem.conditions:
             if condition.kind not in self.conditions:
                 return f"it has no rows for a {condition.kind.title()} condition"
@@ -70,7 +74,8 @@ class Method(Plugin, ABC):
     order: ClassVar[int]
     """The order of convergence in the max norm, on smooth problems."""
     reach: ClassVar[Reach] = Reach()
-    uses_solver: ClassVar[bool] = True
+    splits_axes: ClassVar[bool] = False
+    """Whether it solves along one axis at a time, and so needs no linear solver."""
 
     @property
     def label(self) -> str:
@@ -87,22 +92,13 @@ class Method(Plugin, ABC):
         """Why the method cannot take a problem, if it cannot."""
         return self.reach.objection(problem)
 
-    def expected_order(self, problem: Problem) -> float:
-        if not isinstance(problem, Heat):
-            return self.order
-        coarse, fine = (problem.longest_step(Grid.over(problem.box, n)) for n in (64, 128))
-        in_time = 2 * round(float(np.log2(coarse / fine)), 2)
-        return min(self.order, in_time) if in_time > 0 else self.order
-
     @abstractmethod
-    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem: ...
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
+        """The scheme on one grid."""
 
-    def solve(self, problem: Problem, grid: Grid, solver: Solver) -> Solution:
-        assert isinstance(problem, Elliptic)
-        system = self.discretise(problem, problem.cut(grid))
-        if isinstance(problem, Heat):
-            return march(problem, system, solver)
-        return solve_steady(problem, system, solver)
+    def discretise_fully(self, problem: Problem, grid: Grid) -> Discretisation:
+        """What is solved: the scheme on the grid, with any patches that the method adds."""
+        return self.discretise(problem, problem.cut(grid))
 
 
 class GhostMethod(Method):
@@ -111,40 +107,32 @@ class GhostMethod(Method):
     stencil_order: ClassVar[int] = 2
 
     @abstractmethod
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         """`stencil_order / 2` layers of values beyond each of `cut.crossings`."""
 
-    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
-        return ghost_system(problem, cut, self.ghosts(problem, cut), self.stencil_order)
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
+        system = ghost_system(problem, cut, self.ghosts(problem, cut), self.stencil_order)
+        return replace(system, order=self.order)
 
 
 def ghost_system(
-    problem: Elliptic, cut: Cut, ghosts: Ghosts, order: int = 2, data: Floats | None = None
-) -> LinearSystem:
+    problem: Problem,
+    cut: Cut,
+    ghosts: Ghosts,
+    order: int = 2,
+    data: Callable[[float], Floats] | None = None,
+) -> Discretisation:
     """The system of a centred stencil. By default the data are the boundary values."""
     operator = close(Stencil.of(problem, cut, order), cut, ghosts, gaps(problem, cut))
-    system = LinearSystem(operator, 0.0, np.zeros(operator.lift.shape[1]))
-    if (steep := operator.stencil.steep_point(cut)) is not None:
-        warning = (
-            f"beta changes too fast near {show_point(steep)} for this grid, so the solution may be "
-            "far off. Use a finer grid, a second-order method, or an interface."
-        )
-        system = replace(system, warnings=(warning,))
-    if isinstance(problem, Heat):  # The time stepper supplies the data of each step.
+    data = data or problem.boundary_of(cut).values
+    system = Discretisation(problem=problem, operator=operator, order=order, data=data)
+    if (steep := operator.stencil.steep_point(cut)) is None:
         return system
-    data = problem.boundary_of(cut).values() if data is None else data
-    return replace(system, source=problem.source.on(cut), data=data)
-
-
-def gaps(problem: Elliptic, cut: Cut) -> Floats:
-    """See `Operator.gap`."""
-    c = cut.crossings
-    gap, outer = c.theta.copy(), np.flatnonzero(~c.on_interface)
-    a, b = problem.boundary_of(cut).coefficients()
-    projected = cut.grid.spacing[c.axis[outer]] * (np.abs(c.normal[c.axis[outer], outer]) + 1e-6)
-    with np.errstate(divide="ignore"):
-        gap[outer] += np.abs(b / a) / projected
-    return gap
+    warning = (
+        f"beta changes too fast near {show_point(steep)} for this grid, so the solution may be "
+        "far off. Use a finer grid or a second-order method, or give the layer as a material."
+    )
+    return replace(system, warnings=(warning,))
 
 
 METHODS: Registry[Method] = Registry("method", Method, order=int, reach=Reach)

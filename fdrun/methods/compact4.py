@@ -7,7 +7,7 @@ crosses the boundary, the correction replaces the value beyond by the Taylor ser
 whose derivatives come from a one-sided Fornberg formula on that line. It needs only Dirichlet
 data. The source is continued past the boundary from its values at the nodes.
 
-For `kind: derivative`, see `compact_derivative`.
+For `kind: derivative`, see `drivers/derivative.py`.
 """
 
 from dataclasses import replace
@@ -16,19 +16,16 @@ from functools import partial
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, show_point
-from fdrun.drivers.solution import Solution
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
-from fdrun.geometry.grid import Grid
-from fdrun.methods.base import Method, Reach, gaps, register_method
-from fdrun.methods.compact_derivative import differentiate
+from fdrun.methods.base import Method, Reach, register_method
+from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.edge_fits import FULL, WIDENED, Sites, fit_sites, weight_matrices
 from fdrun.operators.fornberg import fornberg
-from fdrun.operators.ghosts import Ghosts, close
-from fdrun.operators.operator import LinearSystem, combine
+from fdrun.operators.ghosts import Ghosts, close, gaps
+from fdrun.operators.operator import combine
 from fdrun.operators.stencil import Stencil
-from fdrun.problems.kinds import Derivative, Elliptic, Problem
-from fdrun.solvers.base import Solver
+from fdrun.problems.diffusion import Problem
 
 _POINTS = 5
 _SOUND = (FULL, WIDENED, "degree 3")
@@ -43,23 +40,19 @@ class Compact(Method):
     order = 4
     reach = Reach(kinds=("elliptic", "pipe", "derivative"), dimensions=(2,), coefficients=False)
 
-    def expected_order(self, problem: Problem) -> float:
-        # The second derivative's closure at the ends of the box is of order 3.
-        return 3 if isinstance(problem, Derivative) and problem.order == 2 else 4
-
-    def solve(self, problem: Problem, grid: Grid, solver: Solver) -> Solution:
-        if isinstance(problem, Derivative):
-            return differentiate(problem, grid)
-        return super().solve(problem, grid, solver)
-
-    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
         stencil, squares = Stencil.of(problem, cut, 2), cut.grid.spacing**2
         stencil = replace(stencil, cross=float(stencil.diffusion[0] * np.sum(1 / squares) / 12))
         crossings = cut.crossings_along(_STEPS)
         ghosts, poor = _ghosts(cut, crossings)
         operator = close(stencil, cut, ghosts, gaps(problem, cut), crossings)
-        data = problem.boundary_of(cut, crossings).values()
-        system = LinearSystem(operator, problem.source.on(cut), data, load=partial(_averaged, cut))
+        system = Discretisation(
+            problem=problem,
+            operator=operator,
+            order=self.order,
+            data=problem.boundary_of(cut, crossings).values,
+            load=partial(_averaged, cut),
+        )
         if not len(poor):
             return system
         warning = (
@@ -87,9 +80,9 @@ def _ghosts(cut: Cut, c: Crossings) -> tuple[Ghosts, Ints]:
     return ghosts, np.setdiff1d(short[line.count[short] < 4], replaced)
 
 
-def _averaged(cut: Cut, source: Floats) -> Floats:
+def _averaged(cut: Cut, f: Floats) -> Floats:
     """(1 + δx²/12 + δy²/12) f"""
-    c, grid, f = cut.crossings, cut.grid, source.ravel()
+    c, grid = cut.crossings, cut.grid
     line = cut.line(_POINTS)
     nodes = line.columns[:, 1:]
     count = np.sum(nodes < grid.size, axis=1)
@@ -100,4 +93,4 @@ def _averaged(cut: Cut, source: Floats) -> Floats:
         total[stride:] += f[:-stride]
         total[:-stride] += f[stride:]
     np.add.at(total, c.node, ghost - f[c.node + grid.strides @ c.step])
-    return np.asarray(total.reshape(grid.shape) * cut.unknown / 12)
+    return np.asarray(total * cut.unknown.ravel() / 12)

@@ -18,16 +18,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, show_point, take
+from fdrun.arrays import Floats, show_point, take
 from fdrun.errors import SolveError
-from fdrun.geometry.cut import INNER, Cut
+from fdrun.geometry.crossings import Crossings
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.partition import INSIDE_INTERFACE
 from fdrun.methods.base import Reach, register_method
 from fdrun.methods.ibm import blind_system, wall_values
 from fdrun.methods.iim_boundary import boundary_system
 from fdrun.methods.jump_relations import Frame, jump_map
 from fdrun.methods.miis import SimplifiedInterface
-from fdrun.operators.operator import LinearSystem, sparse_rows
-from fdrun.problems.kinds import Elliptic, Problem
+from fdrun.operators.discretisation import Discretisation
+from fdrun.operators.operator import sparse_rows
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -40,7 +43,7 @@ class ImmersedInterface(SimplifiedInterface):
     reach = Reach(kinds=("elliptic", "pipe"), dimensions=(1, 2), interfaces=True)
 
     def objection(self, problem: Problem) -> str | None:
-        if (reason := super().objection(problem)) or problem.interface is None:
+        if (reason := super().objection(problem)) or problem.partition.count == 1:
             return reason
         if problem.domain is not None:
             return "it takes an interface or an irregular domain, but not both at once"
@@ -48,28 +51,28 @@ class ImmersedInterface(SimplifiedInterface):
             return "'flux: exact' concerns a domain's boundary, and has no effect on an interface"
         return None
 
-    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
-        if problem.interface is not None:
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
+        if problem.partition.count > 1:
             return _interface_system(problem, cut)
         if problem.dimension == 1 or problem.domain is None or self.reads_exact:
             return super().discretise(problem, cut)
         return boundary_system(problem, cut)
 
 
-def _interface_system(problem: Elliptic, cut: Cut) -> LinearSystem:
+def _interface_system(problem: Problem, cut: Cut) -> Discretisation:
     system, grid = blind_system(problem, cut), cut.grid
     if not cut.crossings.on_interface.any():
         return system
-    nodes, frame, warnings = _frames(cut)
-    side = cut.side.ravel()[nodes]
-    jump, target, sigma = jump_map(problem, frame, side)
+    nearest, frame, warnings = _frames(cut)
+    nodes, side, beyond = nearest.node, nearest.side, nearest.beyond
+    jump, target, sigma = jump_map(problem, frame, side, beyond)
 
     steps = np.array(list(itertools.product((-1, 0, 1), repeat=grid.dimension))).T
     stencil = nodes[:, None] + grid.strides @ steps
     points = grid.points(stencil)
     sides = cut.side.ravel()[stencil]
     on_wall, known = sides == 0, np.zeros(stencil.shape)
-    sides[on_wall] = cut.side_of(points[:, on_wall])
+    sides[on_wall] = cut.partition.side_of(points[:, on_wall])
     known[on_wall] = wall_values(problem, cut, points[:, on_wall])
     jets = frame.taylor(points)
     jets = np.where((sides != side[:, None])[:, :, None], jets @ jump, jets)
@@ -100,8 +103,8 @@ def _interface_system(problem: Elliptic, cut: Cut) -> LinearSystem:
             )
     gamma *= scale[:, None]
 
-    correction = np.zeros(grid.shape)
-    correction.ravel()[nodes] = np.sum(gamma * (jets[:, :, 6] - known), axis=1)
+    correction = np.zeros(grid.size)
+    correction[nodes] = np.sum(gamma * (jets[:, :, 6] - known), axis=1)
     gamma[:, steps.shape[1] // 2] += take(system.operator.stencil.reaction, nodes) - sigma
     operator = system.operator.with_rows(nodes, sparse_rows(stencil, gamma * ~on_wall, grid.size))
     return replace(
@@ -109,10 +112,10 @@ def _interface_system(problem: Elliptic, cut: Cut) -> LinearSystem:
     )
 
 
-def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
-    """The nodes beside the interface, each with a frame at the foot of its normal."""
-    assert cut.interface is not None
-    grid, level = cut.grid, cut.interface.level
+def _frames(cut: Cut) -> tuple[Crossings, Frame, tuple[str, ...]]:
+    """For each node beside the interface, its nearest crossing and a frame at its normal's foot."""
+    grid, [inside] = cut.grid, cut.partition.regions
+    level = inside.level
     c = cut.crossings[cut.crossings.on_interface]
     ranking = np.lexsort((c.theta, c.node))
     nodes, first, group = np.unique(c.node[ranking], return_index=True, return_inverse=True)
@@ -128,7 +131,7 @@ def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
             raise SolveError(message)
         warnings = (message,)
     if grid.dimension == 1:
-        return nodes, Frame.on(level, nearest.point, nearest.normal), warnings
+        return nearest, Frame.on(level, nearest.point, nearest.normal), warnings
 
     origin, foot = grid.points(nodes), nearest.point
     with np.errstate(all="ignore"):
@@ -143,10 +146,10 @@ def _frames(cut: Cut) -> tuple[Ints, Frame, tuple[str, ...]]:
         good &= np.hypot(*(foot - origin)) <= np.hypot(*(nearest.point - origin)) + 1e-9 * grid.h
         good &= np.all((foot >= np.array(grid.box)[:, :1]) & (foot <= np.array(grid.box)[:, 1:]), 0)
     foot = np.where(good, foot, nearest.point)
-    normal = cut.interface.normal(foot) * np.where(cut.side.ravel()[nodes] == INNER, 1, -1)
+    normal = inside.normal(foot) * np.where(cut.side.ravel()[nodes] == INSIDE_INTERFACE, 1, -1)
     good &= np.sum(normal * nearest.normal, axis=0) > 0
     foot, normal = np.where(good, foot, nearest.point), np.where(good, normal, nearest.normal)
-    return nodes, Frame.on(level, foot, normal), warnings
+    return nearest, Frame.on(level, foot, normal), warnings
 
 
 def _nine_point_weights(matrix: Floats, wanted: Floats, standard: Floats) -> Floats:

@@ -15,14 +15,15 @@ from fdrun.geometry.clouds import gather
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import ghost_system
 from fdrun.methods.jump_relations import Frame
+from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.ghosts import Ghosts
-from fdrun.operators.operator import LinearSystem, sparse_rows
-from fdrun.problems.kinds import Elliptic
+from fdrun.operators.operator import sparse_rows
+from fdrun.problems.diffusion import Problem
 
 _NODES = 6
 
 
-def boundary_system(problem: Elliptic, cut: Cut) -> LinearSystem:
+def boundary_system(problem: Problem, cut: Cut) -> Discretisation:
     assert problem.domain is not None
     c, grid, boundary = cut.crossings, cut.grid, problem.boundary_of(cut)
     g = boundary.values()
@@ -55,12 +56,12 @@ def boundary_system(problem: Elliptic, cut: Cut) -> LinearSystem:
 
     places = np.hstack([clouds.nodes, grid.size + np.arange(len(c))[:, None]])
     ghosts = Ghosts(sparse_rows(places, np.c_[gamma[:, 0], one], grid.size + len(c)))
-    system = ghost_system(problem, cut, ghosts, data=data)
+    system = ghost_system(problem, cut, ghosts, data=lambda t: data)
 
     def load(source: Floats) -> Floats:
         """f at the crossing is taken from the node, an error of O(h³) in the ghost value."""
         operator = system.operator
-        source.ravel()[operator.rows] -= operator.lift @ (loading * source.ravel()[c.node])
+        source[operator.rows] -= operator.lift @ (loading * source[c.node])
         return source
 
     return replace(system, load=load)

@@ -14,9 +14,8 @@ import numpy as np
 from fdrun.arrays import Floats, Ints
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import NORMAL
-from fdrun.geometry.cut import INNER, OUTER
 from fdrun.problems.data import Data
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Frame:
             return cls(points, normal, 0 * normal, 0 * normal[0], level)
         tangent = np.array([-normal[1], normal[0]])
         flat = cls(points, normal, tangent, 0 * normal[0], level)
-        _, bend = flat.along(Data.of("domain", level), lambda data: data.inside(points))
+        _, bend = flat.along(Data.of("domain", level), lambda data: data.formulas[0](points))
         with np.errstate(all="ignore"):
             curvature = -bend / np.sum(level.gradient(points) * normal, axis=0)
         return cls(points, normal, tangent, np.where(np.isfinite(curvature), curvature, 0), level)
@@ -71,28 +70,28 @@ class Frame:
         return data.map(lambda formula: formula.substitute(**normal))
 
 
-def jump_map(problem: Elliptic, frame: Frame, near: Ints) -> tuple[Floats, Floats, Floats]:
+def jump_map(
+    problem: Problem, frame: Frame, near: Ints, beyond: Ints
+) -> tuple[Floats, Floats, Floats]:
     """For each frame: the matrix from the near jet to the far one, the weights on the near jet
     that give div(beta grad u), and sigma on the near side."""
-    sign = np.where(near == INNER, 1.0, -1.0)
-    place = frame.points, sign * frame.normal
+    interface = problem.interface(frame.points, frame.normal, near, beyond)
+    coupling, jump = problem.coupling, interface.difference
 
-    def side(which: Ints) -> tuple[Floats, ...]:
+    def side(which: int) -> tuple[Floats, ...]:
         def evaluate(data: Data) -> Floats:
-            return problem.beside(data, *place, which)
+            return interface.limits(data)[which]
 
         values = (evaluate(problem.beta), *frame.slopes(problem.beta, evaluate))
         return tuple(v[:, None] for v in (*values, *map(evaluate, (problem.sigma, problem.source))))
 
-    def jump(data: Data) -> Floats:
-        return problem.jump(data, *place)
-
-    beta, beta_xi, beta_eta, sigma, f = side(near)
-    far, far_xi, far_eta, far_sigma, far_f = side(INNER + OUTER - near)
-    value = (jump(problem.jump_value), *frame.along(problem.jump_value, jump))
+    beta, beta_xi, beta_eta, sigma, f = side(0)
+    far, far_xi, far_eta, far_sigma, far_f = side(1)
+    value = (jump(coupling.values), *frame.along(coupling.values, jump))
+    sign = np.where(near < beyond, 1.0, -1.0)
     w, dw, ddw = ((sign * part)[:, None] for part in value)
-    v = jump(problem.jump_flux)[:, None]
-    dv = frame.slopes(frame.with_normal(problem.jump_flux), jump)[1][:, None]
+    v = jump(coupling.fluxes)[:, None]
+    dv = frame.slopes(frame.with_normal(coupling.fluxes), jump)[1][:, None]
     chi = frame.curvature[:, None]
 
     u, u_xi, u_eta, u_xixi, u_etaeta, u_xieta, one = np.eye(7)

@@ -10,7 +10,7 @@ import numpy as np
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, register_method
 from fdrun.operators.ghosts import Ghosts
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -21,5 +21,5 @@ class Staircase(GhostMethod):
     aliases = ("staircase",)
     order = 1
 
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         return Ghosts.along(cut, cut.line(1), np.ones(len(cut.crossings)))

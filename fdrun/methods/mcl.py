@@ -10,7 +10,7 @@ import numpy as np
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, register_method
 from fdrun.operators.ghosts import Ghosts
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -21,6 +21,6 @@ class Linear(GhostMethod):
     aliases = ("linear",)
     order = 2
 
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         theta = cut.crossings.theta
         return Ghosts.along(cut, cut.line(2), np.stack([1 / theta, (theta - 1) / theta], axis=1))

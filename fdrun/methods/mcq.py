@@ -10,7 +10,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, register_method
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.ghosts import Ghosts
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -21,6 +21,6 @@ class Quadratic(GhostMethod):
     aliases = ("quadratic", "shortley-weller")
     order = 2
 
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         line = cut.line(3)
         return Ghosts.along(cut, line, fornberg(line.positions, at=1.0))

@@ -13,7 +13,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, Reach, register_method
 from fdrun.operators.ghosts import Ghosts
 from fdrun.operators.operator import combine
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -24,7 +24,7 @@ class LeastSquaresGhost(GhostMethod):
     order = 2
     reach = Reach(dimensions=(1, 2))
 
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         c, theta = cut.crossings, cut.crossings.theta
         outer = c.node + cut.grid.strides @ c.step
         _, group = np.unique(outer, return_inverse=True)

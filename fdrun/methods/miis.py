@@ -14,10 +14,10 @@ import numpy as np
 
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import GhostMethod, Reach, ghost_system, register_method
+from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.ghosts import Ghosts
-from fdrun.operators.operator import LinearSystem
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @register_method
@@ -35,13 +35,13 @@ class SimplifiedInterface(GhostMethod):
     def reads_exact(self) -> bool:
         return self.flux == "exact"
 
-    def ghosts(self, problem: Elliptic, cut: Cut) -> Ghosts:
+    def ghosts(self, problem: Problem, cut: Cut) -> Ghosts:
         line, theta = cut.line(4), cut.crossings.theta
         value, first, second = fornberg(line.positions, theta, 2, line.count)
         d = (1 - theta)[:, None]
         return Ghosts.along(cut, line, value + d * first + d**2 / 2 * second)
 
-    def discretise(self, problem: Elliptic, cut: Cut) -> LinearSystem:
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
         if not self.reads_exact:
             return super().discretise(problem, cut)
         assert problem.revealed is not None
@@ -54,5 +54,5 @@ class SimplifiedInterface(GhostMethod):
             first, second = (boundary.evaluate(u, which) for u in (slope, slope.derivative(axis)))
             ghost[which] += d[which] * first + d[which] ** 2 / 2 * second
         return ghost_system(
-            problem, cut, Ghosts.along(cut, cut.line(1), np.ones(len(c))), data=ghost
+            problem, cut, Ghosts.along(cut, cut.line(1), np.ones(len(c))), data=lambda t: ghost
         )

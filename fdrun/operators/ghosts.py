@@ -11,6 +11,7 @@ from fdrun.geometry.crossings import Crossings, Line
 from fdrun.geometry.cut import Cut
 from fdrun.operators.operator import Operator, Sparse, combine, sparse_rows
 from fdrun.operators.stencil import Stencil
+from fdrun.problems.diffusion import Problem
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def close(
         node, ghost = rows, np.full(len(rows), -1)
         for weight in half:
             ghost = np.where(ghost < 0, c.find(node, direction), ghost + len(c))
-            node = node + grid.strides @ step
+            node = np.clip(node + grid.strides @ step, 0, grid.size - 1)
             entries.append((weight, places, np.where(ghost < 0, node, grid.size + ghost)))
     weight, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
     far = column >= grid.size
@@ -78,3 +79,14 @@ def rows_near_edges(c: Crossings, strides: Ints, half_width: int) -> Ints:
         node, back = (node + strides @ back)[clear], back[:, clear]
         found.append(node)
     return distinct(*found)
+
+
+def gaps(problem: Problem, cut: Cut) -> Floats:
+    """See `Operator.gap`."""
+    c = cut.crossings
+    gap, outer = c.theta.copy(), np.flatnonzero(~c.on_interface)
+    a, b = problem.boundary_of(cut).coefficients()
+    projected = cut.grid.spacing[c.axis[outer]] * (np.abs(c.normal[c.axis[outer], outer]) + 1e-6)
+    with np.errstate(divide="ignore"):
+        gap[outer] += np.abs(b / a) / projected
+    return gap

@@ -1,9 +1,8 @@
 """An operator: a regular stencil plus its irregular rows, with the boundary data kept apart."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +12,7 @@ from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, take
 from fdrun.geometry.cut import Cut
 from fdrun.operators.stencil import Stencil
 
+Array = TypeVar("Array", Floats, Ints, Bools)
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
 
@@ -52,30 +52,56 @@ def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
 
 
 @dataclass(frozen=True)
+class Extras:
+    """Unknowns beside those of the grid, numbered after its nodes. All their rows are irregular."""
+
+    points: Floats
+    side: Ints
+    anchor: Ints
+    """For each, an unknown of the grid in the same connected piece of the domain."""
+    reaction: Floats
+    """As the stencil's is for the nodes: each row has -reaction · u beside its coupling."""
+    chains: tuple[tuple[Ints, ...], ...] = ()
+    """Blocks of extras, by their numbers among the extras, whose rows are dense. A block is coupled
+    to no other but its neighbours in its chain, so a direct solver can eliminate them first."""
+
+
+@dataclass(frozen=True)
 class Operator:
-    """Acts on arrays of the grid's shape that are zero at every node that is not an unknown."""
+    """Acts on flat vectors: a value for each node of the grid, and then for each of the extras.
+
+    The value is zero at every node that is not an unknown.
+    """
 
     cut: Cut
     stencil: Stencil
     rows: Ints
-    """The nodes whose rows are irregular, in order."""
+    """The entries whose rows are irregular, in order. The extras are the last of them."""
     coupling: Sparse
-    """Those rows' weights on the nodes. The stencil's reaction still applies to them."""
+    """Those rows' weights on a vector. The reaction still applies to them."""
     lift: Sparse
     """Those rows' weights on the boundary data."""
     gap: Floats
     """For each crossing of the boundary, how many steps away u is in effect held fixed: theta
     for a Dirichlet condition, more for Robin, infinite for Neumann."""
+    extras: Extras | None = None
+
+    @cached_property
+    def unknown(self) -> Bools:
+        """The entries of a vector that are solved for."""
+        nodes = self.cut.unknown.ravel()
+        return np.append(nodes, self.extras.side > 0) if self.extras else nodes
 
     @cached_property
     def regular(self) -> Bools:
-        mask = self.cut.unknown.copy()
-        mask.ravel()[self.rows] = False
+        """The entries whose rows are the stencil's."""
+        mask = self.unknown.copy()
+        mask[self.rows] = False
         return mask
 
     @cached_property
     def size(self) -> int:
-        return int(np.count_nonzero(self.cut.unknown))
+        return int(np.count_nonzero(self.unknown))
 
     @cached_property
     def entry_rows(self) -> Ints:
@@ -83,17 +109,41 @@ class Operator:
         return np.repeat(np.arange(len(self.rows)), np.diff(self.coupling.indptr))
 
     @cached_property
+    def row_reaction(self) -> Floats:
+        """The reaction in each irregular row."""
+        nodes = self.rows[self.rows < self.cut.grid.size]
+        on_grid = take(self.stencil.reaction, nodes) + np.zeros(len(nodes))
+        return np.append(on_grid, self.extras.reaction) if self.extras else on_grid
+
+    @cached_property
     def nearest_neighbours(self) -> bool:
         """Whether it is a three-, five- or seven-point operator with a maximum principle."""
-        stencil, jumps = self.stencil, np.abs(self.coupling.indices - self.rows[self.entry_rows])
-        if stencil.order > 2 or stencil.cross or np.min(stencil.reaction) < 0:
+        stencil = self.stencil
+        if self.extras or stencil.order > 2 or stencil.cross or np.min(stencil.reaction) < 0:
             return False
+        jumps = np.abs(self.coupling.indices - self.rows[self.entry_rows])
         return bool(
             np.all((jumps == 0) | np.isin(jumps, self.cut.grid.strides) & (self.coupling.data >= 0))
         )
 
-    def plus_reaction(self, extra: Nodal) -> "Operator":
-        return replace(self, stencil=replace(self.stencil, reaction=self.stencil.reaction + extra))
+    def on_grid(self, vector: Array) -> Array:
+        """A view of a vector's values at the nodes, in the grid's shape."""
+        return vector[: self.cut.grid.size].reshape(self.cut.grid.shape)
+
+    def points(self) -> Floats:
+        """Where each unknown lies."""
+        nodes = self.cut.grid.points(np.flatnonzero(self.cut.unknown))
+        return np.hstack([nodes, self.extras.points]) if self.extras else nodes
+
+    def plus_reaction(self, more: Nodal) -> "Operator":
+        """The operator less more · u, where `more` is a vector or one number."""
+        at_nodes = self.on_grid(more) if isinstance(more, np.ndarray) else more
+        stencil, extras = self.stencil, self.extras
+        if extras:
+            at_extras = take(more, slice(self.cut.grid.size, None))
+            extras = replace(extras, reaction=extras.reaction + at_extras)
+        stencil = replace(stencil, reaction=stencil.reaction + at_nodes)
+        return replace(self, stencil=stencil, extras=extras)
 
     def with_rows(self, nodes: Ints, coupling: Sparse) -> "Operator":
         """The operator with some of its irregular rows replaced by rows that take no data."""
@@ -104,9 +154,8 @@ class Operator:
             self, coupling=combine((kept, self.coupling), (spread, coupling)), lift=kept @ self.lift
         )
 
-    def apply(self, values: Floats) -> Floats:
-        grid = self.cut.grid
-        u, out = values.ravel(), np.zeros(grid.size)
+    def apply(self, u: Floats) -> Floats:
+        grid, out = self.cut.grid, np.zeros(len(u))
         terms = [(t, t.distances * (grid.strides @ t.step)) for t in self.stencil.terms]
         margin = max(np.abs(jumps).max() for _, jumps in terms)
 
@@ -120,61 +169,36 @@ class Operator:
                 )
                 total += take(term.coefficient, window) * line
             total -= take(self.stencil.reaction, window) * u[window]
-            np.copyto(out[window], total, where=self.regular.ravel()[window])
+            np.copyto(out[window], total, where=self.regular[window])
 
         threads.each(fill, batches(grid.size - 2 * margin, 1 << 16))
-        out[self.rows] = self.coupling @ u - take(self.stencil.reaction, self.rows) * u[self.rows]
-        return out.reshape(grid.shape)
+        out[self.rows] = self.coupling @ u - self.row_reaction * u[self.rows]
+        return out
 
     def matrix(self) -> Sparse:
-        """The sparse matrix on the unknowns, which are numbered in C order."""
-        grid, unknown = self.cut.grid, self.cut.unknown.ravel()
-        number = np.cumsum(unknown, dtype=np.int32) - 1
-        nodes, every = np.flatnonzero(self.regular), np.flatnonzero(unknown)
-        diagonal = np.zeros(self.size) - take(self.stencil.reaction, every)
-        own = number[nodes]
-        entries = [(self.coupling.data, number[self.rows][self.entry_rows], self.coupling.indices)]
+        """The sparse matrix on the unknowns, in their order in a vector."""
+        grid, number = self.cut.grid, np.cumsum(self.unknown, dtype=np.int32) - 1
+        nodes = np.flatnonzero(self.regular)
+        regular_rows, irregular_rows = number[nodes], number[self.rows]
+        diagonal = np.zeros(len(nodes)) - take(self.stencil.reaction, nodes)
+        entries = [
+            (self.coupling.data, irregular_rows[self.entry_rows], self.coupling.indices),
+            (-self.row_reaction, irregular_rows, self.rows),
+        ]
         for term in self.stencil.terms:
             coefficient = np.broadcast_to(take(term.coefficient, nodes), nodes.shape)
-            diagonal[own] -= coefficient * term.weights.sum()
+            diagonal -= coefficient * term.weights.sum()
             for distance, weight in zip(term.distances, term.weights, strict=True):
-                entries.append(
-                    (weight * coefficient, own, nodes + distance * grid.strides @ term.step)
-                )
-        entries.append((diagonal, number[every], every))
+                neighbours = nodes + distance * grid.strides @ term.step
+                entries.append((weight * coefficient, regular_rows, neighbours))
+        entries.append((diagonal, regular_rows, nodes))
         weights, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
         matrix = sparse.csr_array((weights, (rows, number[columns])), shape=(self.size,) * 2)
         matrix.eliminate_zeros()
         return matrix
 
-    def spread(self, vector: Floats) -> Floats:
-        """A vector on the unknowns as an array on the grid."""
-        values = np.zeros(self.cut.grid.shape)
-        values[self.cut.unknown] = vector
-        return values
-
-
-@dataclass(frozen=True)
-class LinearSystem:
-    """operator u + lift data = load(source) + correction"""
-
-    operator: Operator
-    source: Nodal
-    data: Floats
-    correction: Nodal = 0.0
-    load: Callable[[Floats], Floats] | None = None
-    """For a scheme whose right-hand side is not simply the source at the node."""
-    fallbacks: tuple[tuple[str, int], ...] = ()
-    """How many rows took each step down from the full scheme."""
-    warnings: tuple[str, ...] = ()
-
-    def right_side(self) -> Floats:
-        unknown = self.operator.cut.unknown
-        source = self.source
-        total = source.copy() if isinstance(source, np.ndarray) else source * unknown
-        if self.load is not None:
-            total = self.load(total)
-        if isinstance(self.correction, np.ndarray):
-            total += self.correction * unknown
-        total.ravel()[self.operator.rows] -= self.operator.lift @ self.data
-        return np.asarray(total)
+    def spread(self, at_unknowns: Floats) -> Floats:
+        """The vector that has these values at the unknowns."""
+        vector = np.zeros(len(self.unknown))
+        vector[self.unknown] = at_unknowns
+        return vector

@@ -18,7 +18,7 @@ from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.operators.fornberg import fornberg
-from fdrun.problems.kinds import Elliptic
+from fdrun.problems.diffusion import Problem
 
 
 @functools.cache
@@ -51,12 +51,12 @@ class Stencil:
     """The coefficient of δx² δy², which the compact nine-point scheme adds."""
 
     @classmethod
-    def of(cls, problem: Elliptic, cut: Cut, order: int) -> "Stencil":
+    def of(cls, problem: Problem, cut: Cut, order: int) -> "Stencil":
         """The stencil of div(beta grad u) - sigma u."""
         beta, axes = problem.beta.on(cut), range(cut.grid.dimension)
-        diffusion = tuple(beta if a == 1 else a * beta for a in problem.axis_factors())
+        diffusion = tuple(beta if a == 1 else a * beta for a in problem.axis_factors)
         stencil = cls(cut.grid, order, diffusion, problem.sigma.on(cut))
-        if None not in (problem.beta.inside.constant, problem.beta.outside.constant):
+        if problem.beta.piecewise_constant:
             return stencil
         if order == 2:
             pairs = [_flux_form(problem, cut, axis, beta) for axis in axes]
@@ -100,7 +100,7 @@ class Stencil:
         return tuple(terms)
 
 
-def _flux_form(problem: Elliptic, cut: Cut, axis: int, beta: Nodal) -> tuple[Floats, Floats]:
+def _flux_form(problem: Problem, cut: Cut, axis: int, beta: Nodal) -> tuple[Floats, Floats]:
     """Diffusion and drift that give (β₊(U₊ - U) - β₋(U - U₋))/h², with β at the midpoints.
 
     A midpoint next to an edge may lie beyond it, so there β and its slope at the node are used.

@@ -21,6 +21,8 @@ class Condition:
     b: Data
     value: Data
     where: Region | None = None
+    name: str = ""
+    """As typed, or else its place in the list, counted from 1."""
 
 
 @dataclass(frozen=True)

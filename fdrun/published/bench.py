@@ -8,8 +8,8 @@ from typing import Any
 from fdrun.config import bundled
 from fdrun.config.loading import load
 from fdrun.errors import SolveError
+from fdrun.kinds import Case
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Case
 from fdrun.study.records import Field, Run
 from fdrun.study.results import Study
 from fdrun.study.runner import run_study

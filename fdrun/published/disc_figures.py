@@ -8,7 +8,6 @@ import numpy as np
 
 from fdrun.arrays import Floats
 from fdrun.geometry.grid import Grid
-from fdrun.problems.kinds import Elliptic
 from fdrun.published.bench import Bench, Solved
 from fdrun.published.catalogue import select
 from fdrun.published.cells import compare
@@ -33,7 +32,7 @@ _MARKERS = "os^D"
 
 def _exact(solved: Solved, x: Floats, y: Floats) -> Floats:
     assert solved.case.exact is not None
-    return solved.case.exact.inside([x, y])
+    return solved.case.exact.formula(1)([x, y])
 
 
 def _nodes(solved: Solved) -> list[Floats]:
@@ -63,7 +62,6 @@ def _averages(bench: Bench, config: str) -> Finding:
 def _sparsity(bench: Bench, config: str) -> Finding:
     [solved] = bench.solve(config, 12)
     problem = solved.case.problem
-    assert isinstance(problem, Elliptic)
     system = solved.method.discretise(problem, problem.cut(Grid.over(problem.box, 12)))
     matrix = system.operator.matrix()
     size = matrix.shape[0]

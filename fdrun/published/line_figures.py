@@ -12,7 +12,7 @@ from fdrun.methods.ibm import KERNELS
 from fdrun.published.bench import Bench, Solved
 from fdrun.published.findings import Finding
 from fdrun.report.figures.chart import BLUE, Curve, Lines, Style, style_of
-from fdrun.report.figures.solutions import dots, exact_curves, lines, node_curve, symbol
+from fdrun.report.figures.solutions import dots, exact_curves, lines, node_curve
 
 _WIDTH = 0.1
 """The ε of the thesis's kernels."""
@@ -32,7 +32,7 @@ def _solution_panel(solved: Sequence[Solved]) -> Lines:
     computed = [
         node_curve(s.field, s.field.u, dots(style_of(s.method)), s.run.label) for s in solved
     ]
-    return lines(symbol(case.problem), case.problem, [*exact_curves(case), *computed])
+    return lines(case.equation.symbol, case.problem, [*exact_curves(case), *computed])
 
 
 def _error_panel(solved: Sequence[Solved]) -> Lines:

@@ -25,7 +25,12 @@ from fdrun.errors import ConfigError, FormulaError, quote
 from fdrun.formulas import Expr, bind, parse
 from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL
+from fdrun.formulas.parser import edge_name
+from fdrun.geometry.grid import Box
 from fdrun.registry import Plugin, Registry, default_of
+
+REGIONS = ("region", "wall")
+"""The roles in which a formula is a condition. One on the boundary may name the box's walls."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class Scope:
     timed: bool = False
     budget: Budget | None = field(default=None, compare=False)
     """While a config is validated, its formulas share one."""
+    box: Box = ((0.0, 1.0),) * 3
+    """Where the walls lie. Until the problem is built, any box will do."""
 
     def names(self, role: str) -> tuple[str, ...]:
         space = (*COORDINATES[: self.dimension], "r", *["theta"] * (self.dimension > 1))
@@ -47,18 +54,22 @@ class Scope:
         return (*self.parameters, *variables)
 
     def expression(self, text: str, role: str) -> Expr:
-        return bind(self.tree(text, role), self.parameters, self.dimension, self.budget)
+        constants = self.parameters
+        if role == "wall":
+            ends = ((k, high) for k in range(len(self.box)) for high in (False, True))
+            constants = {**constants, **{edge_name(k, high): self.box[k][high] for k, high in ends}}
+        return bind(self.tree(text, role), constants, self.dimension, self.budget)
 
     def tree(self, text: str, role: str) -> Expr:
-        return _parsed(text, self.names(role), role == "region")
+        return _parsed(text, self.names(role), role in REGIONS, self.dimension * (role == "wall"))
 
     def number(self, text: str) -> float:
         return float(self.expression(text, "constant").value)
 
 
 @functools.lru_cache(maxsize=256)
-def _parsed(text: str, names: tuple[str, ...], region: bool) -> Expr:
-    return parse(text, names, region=region)
+def _parsed(text: str, names: tuple[str, ...], region: bool, walls: int) -> Expr:
+    return parse(text, names, region=region, walls=walls)
 
 
 def _formula(role: str) -> PlainValidator:
@@ -80,7 +91,7 @@ def _formula(role: str) -> PlainValidator:
             raise ValueError(str(error)) from None
         return value.strip()
 
-    return PlainValidator(check, json_schema_input_type=str if role == "region" else str | float)
+    return PlainValidator(check, json_schema_input_type=str if role in REGIONS else str | float)
 
 
 Constant = Annotated[str, _formula("constant")]
@@ -89,6 +100,7 @@ InTime = Annotated[str, _formula("field")]
 OnEdge = Annotated[str, _formula("edge")]
 Step = Annotated[str, _formula("step")]
 RegionText = Annotated[str, _formula("region")]
+WallText = Annotated[str, _formula("wall")]
 Text = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
 
 
@@ -128,6 +140,12 @@ def few(value: Any) -> Any:
     return at_most(limits.LIST_ITEMS, split(value))
 
 
+def list_of(item: Any, reader: Any = as_list, short: Any = None) -> BeforeValidator:
+    """A list, or what `reader` makes one of. An editor is told of the `short` form too."""
+    return BeforeValidator(reader, json_schema_input_type=list[item] | (short or item))
+
+
+Number = str | float
 Lowered = BeforeValidator(lowered)
 Whole = BeforeValidator(whole)
 

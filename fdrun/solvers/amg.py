@@ -24,9 +24,9 @@ class Algebraic(Iterative):
     name = "amg"
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
-        shape, network = operator.cut.grid.shape, stand_in(operator)
-        own = operator.nearest_neighbours
-        matrix, nodes = (with_true_rows(network, operator) if own else network).matrix()
+        network = stand_in(operator)
+        is_network = operator.nearest_neighbours
+        matrix, nodes = (with_true_rows(network, operator) if is_network else network).matrix()
         unit = float(np.median(matrix.diagonal())) or largest(matrix.data)
         with warnings.catch_warnings(action="ignore"):
             hierarchy = clock.load("pyamg").ruge_stuben_solver(
@@ -40,16 +40,14 @@ class Algebraic(Iterative):
             return e
 
         def negative(u: Floats) -> Floats:
-            return -operator.apply(u).ravel()
+            return -operator.apply(u)
 
-        precondition = approximate if own else with_edge_rows(approximate, operator, network)
+        precondition = approximate if is_network else with_edge_rows(approximate, operator, network)
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
             stop = self.target(operator, rough), self.max_iterations
-            e, iterations, error = gmres(
-                negative, precondition, right_side.ravel(), *stop, self.name
-            )
-            return Solved(-e.reshape(shape), self.name, iterations, error)
+            e, iterations, error = gmres(negative, precondition, right_side, *stop, self.name)
+            return Solved(-e, self.name, iterations, error)
 
         return inverse
 

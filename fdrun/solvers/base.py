@@ -15,6 +15,7 @@ from fdrun.registry import Plugin, Registry
 @dataclass(frozen=True)
 class Solved:
     values: Floats
+    """A vector, as the operator takes it."""
     solver: str
     iterations: int | None = None
     error: float = 0.0
@@ -53,11 +54,11 @@ class MatrixSolver(Solver):
         solve = self.factor(operator.matrix())
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
-            answer = solve(right_side[operator.cut.unknown])
+            answer = solve(right_side[operator.unknown])
             vector, iterations = answer if isinstance(answer, tuple) else (answer, None)
             values = operator.spread(vector)
             # The correction that the residual calls for measures the error that is left.
-            again = solve((right_side - operator.apply(values))[operator.cut.unknown])
+            again = solve((right_side - operator.apply(values))[operator.unknown])
             error = np.abs(again[0] if isinstance(again, tuple) else again).max()
             count = None if iterations is None else int(iterations)
             return Solved(values, self.name, count, float(error))

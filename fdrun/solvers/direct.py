@@ -27,8 +27,9 @@ class Direct(Solver):
     name = "direct"
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
-        unknown = operator.cut.unknown
-        solve = factorise(operator.matrix(), banded=unknown.ndim == 1)
+        unknown = operator.unknown
+        banded = operator.cut.grid.dimension == 1 and not operator.extras
+        solve = factorise(operator.matrix(), banded)
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
             values = operator.spread(solve(right_side[unknown]))

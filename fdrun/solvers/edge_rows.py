@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from fdrun.arrays import Floats, take
+from fdrun.arrays import Floats
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.solvers.direct import factorise
@@ -21,8 +21,8 @@ from fdrun.solvers.network import Network
 
 def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network) -> LinearMap:
     """From an approximate inverse of the network, one of minus the operator."""
-    rows, coupling = operator.rows, operator.coupling
-    reaction = take(operator.stencil.reaction, rows) + np.zeros(len(rows))
+    rows, coupling, nodes = operator.rows, operator.coupling, operator.cut.grid.size
+    reaction = operator.row_reaction
     block = sparse.csr_array(sparse.diags_array(reaction) - coupling[:, rows])
     try:
         # In 2D the rows form a thin ring, which has no fill. In 3D they form a shell.
@@ -39,7 +39,9 @@ def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network)
     def precondition(r: Floats) -> Floats:
         kept = r[rows]
         r[rows] = kept * scale
-        e = approximate(r)
+        e = approximate(r[:nodes])
+        if operator.extras:
+            e = np.append(e, np.zeros(len(r) - nodes))
         r[rows] = kept
         e[rows] += solve(kept + coupling @ e - reaction * e[rows])
         return e

@@ -27,33 +27,32 @@ class Multigrid(Iterative):
     name = "multigrid"
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
-        shape = operator.cut.grid.shape
-        if len(shape) == 1:  # A banded factorisation is the best that a cycle could be.
+        if operator.cut.grid.dimension == 1:  # No cycle could beat a banded factorisation.
             return Direct().prepare(operator)
         network = stand_in(operator)
-        own = with_true_rows(network, operator) if operator.nearest_neighbours else None
-        cycle = Cycle(network, own, twice=operator.cut.interface is not None)
+        true_rows = with_true_rows(network, operator) if operator.nearest_neighbours else None
+        cycle = Cycle(network, true_rows, twice=operator.cut.partition.count > 1)
 
         def approximate(r: Floats) -> Floats:
             e = np.zeros(len(r))
             cycle.improve(e, r)
             return e
 
-        precondition = approximate if own else with_edge_rows(approximate, operator, network)
+        precondition = approximate if true_rows else with_edge_rows(approximate, operator, network)
 
         negative = functools.cache(lambda: _negative(operator))
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
             # The network stands for minus the operator.
-            b, tolerance = right_side.ravel(), self.target(operator, rough)
+            b, tolerance = right_side, self.target(operator, rough)
             e, cycles, error = (
-                _iterate(cycle, b, tolerance, self.max_iterations) if own else (None, 0, 0.0)
+                _iterate(cycle, b, tolerance, self.max_iterations) if true_rows else (None, 0, 0.0)
             )
             if e is None:
                 most = self.max_iterations - cycles
                 e, more, error = gmres(negative(), precondition, b, tolerance, most, self.name)
                 cycles += more
-            return Solved(np.negative(e, out=e).reshape(shape), self.name, cycles, error)
+            return Solved(np.negative(e, out=e), self.name, cycles, error)
 
         return inverse
 
@@ -102,9 +101,9 @@ def _negative(operator: Operator) -> LinearMap:
                 add_term(u, out, field, tuple(jumps), tuple(weights), runs)
 
         threads.each(fill, parts)
-        out[operator.rows] = -(operator.coupling @ u)
         if reaction is not None:
-            out += reaction * u
+            out[: grid.size] += reaction * u[: grid.size]
+        out[operator.rows] = operator.row_reaction * u[operator.rows] - operator.coupling @ u
         return out
 
     return apply

@@ -45,7 +45,7 @@ class Stationary(Solver):
         negligible = math.inf if self.tolerance else 1e-4 / n**operator.stencil.order
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
-            b = right_side[operator.cut.unknown] / diagonal
+            b = right_side[operator.unknown] / diagonal
             tolerance, allowed = (1.0, 0.3) if rough else (self.tolerance or 1e-11, negligible)
             u, steps = np.zeros(len(b)), []
             for sweep in range(1, self.max_iterations + 1):

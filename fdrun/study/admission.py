@@ -1,23 +1,17 @@
 """Everything that can be refused before the first solve, is."""
 
 import bisect
-import itertools
-import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fdrun import limits
-from fdrun.checks.agreement import disagreements
-from fdrun.checks.resolution import fixed_step, narrow_data, rough_data
-from fdrun.checks.wellposed import check_problem
+from fdrun.checks.wellposed import cheap_cuts, check_probes
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
-from fdrun.errors import FormulaError, IllPosedError, Mistake
-from fdrun.geometry.grid import Grid
+from fdrun.errors import FormulaError, IllPosedError, Mistake, in_problem
+from fdrun.kinds import Case
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
-from fdrun.problems.kinds import Case, Derivative, Heat, Problem
 from fdrun.study import memory
 from fdrun.study.one_run import Task
 
@@ -35,14 +29,12 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         for index in _extremes_first(experiment.sweep):
             variant = experiment.variant(index)
             too_large = _memory(experiment, index) if local else ()
-            steps = _time_steps(variant.case.problem, experiment.ladder)
+            steps = variant.case.over_limits(experiment.ladder)
             refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
         for variant in map(experiment.variant, range(len(experiment.sweep))):
-            posed = _caught(check_problem(variant, experiment.ladder))
+            posed = _caught(_ill_posed(variant, experiment.ladder))
             refuse(described(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
-            problem, ladder = variant.case.problem, experiment.ladder
-            doubts = (check(problem, ladder) for check in (rough_data, narrow_data, fixed_step))
-            for path, text in itertools.chain(disagreements(variant.case, ladder[0]), *doubts):
+            for path, text in variant.case.doubts(experiment.ladder):
                 warnings.setdefault(tuple(path), next(described(variant, [(path, text)])))
     return list(warnings.values())
 
@@ -55,11 +47,17 @@ def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
     )
 
 
+def _ill_posed(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake]:
+    cuts = cheap_cuts(variant.case.problem, ladder)
+    yield from check_probes(variant.case.problem, variant.probes)
+    yield from variant.case.mistakes(cuts)
+
+
 def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:
     try:
         yield from mistakes
     except IllPosedError as error:
-        yield ("problem", error.key), str(error)
+        yield in_problem(error.key), str(error)
 
 
 def _memory(experiment: Experiment, index: int) -> Iterator[Mistake]:
@@ -88,28 +86,9 @@ def _expected_values(experiment: Experiment, variant: Variant) -> Iterator[Mista
             yield ("expect", k, "value"), str(error)
 
 
-def _time_steps(problem: Problem, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    if not isinstance(problem, Heat):
-        return
-    for n in ladder:
-        step = problem.longest_step(Grid.over(problem.box, n))
-        if not 0 < step < math.inf:
-            yield ("problem", "time_step"), f"it is {step:g} at n = {n}. Make it positive."
-            return
-        if problem.end_time / step > limits.TIME_STEPS * (1 + 1e-12):
-            yield (
-                ("problem", "time_step"),
-                f"n = {n} would take {problem.end_time / step:.3g} time steps, and the limit is "
-                f"{limits.TIME_STEPS:,}. The methods are implicit, so take longer steps.",
-            )
-            return
-
-
 def _objection(method: Method, case: Case) -> str | None:
-    if method.reads_exact and case.exact is None:
-        return "'flux: exact' reads the exact solution, and the problem has none"
     try:
-        return method.objection(case.problem)
+        return case.objection(method)
     except IllPosedError:
         raise
     except Exception as error:  # A plugin's.
@@ -124,9 +103,7 @@ def _methods(experiment: Experiment, case: Case) -> Iterator[Mistake]:
                 ("methods", k),
                 f"{method.label} cannot take this problem: {reason}. These can: {', '.join(able)}.",
             )
-    own_solver = isinstance(case.problem, Derivative) or not any(
-        method.uses_solver for method in experiment.methods
-    )
+    own_solver = not any(map(case.uses_solver, experiment.methods))
     solver = experiment.solver
     if own_solver and (solver.name not in ("auto", "direct") or solver.options):
         yield (

@@ -111,7 +111,7 @@ class Field:
     axes: tuple[Floats, ...]
     u: Floats
     side: Ints
-    """1 for an unknown (inside the interface, if there is one), 2 outside it, 0 for other nodes."""
+    """k for an unknown in the k-th material, with the rest last; 0 for other nodes."""
     error: Floats | None = None
     """u minus the exact solution, at the unknowns."""
     times: Floats | None = None

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from fdrun.checks.resolution import rough_data
 from fdrun.config.consistency import named_by
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
-from fdrun.errors import SolveError
+from fdrun.errors import SolveError, in_problem
 from fdrun.study import executors
 from fdrun.study.admission import admit
 from fdrun.study.one_run import Outcome, Task
@@ -75,7 +74,7 @@ def run_study(
     listener.progress(len(tasks), len(tasks), "")
     if all(outcome.ill_posed is not None for outcome in outcomes.values()):
         first = outcomes[tasks[0]]
-        refuse([experiment.describe(("problem", first.ill_posed or ""), first.run.message or "")])
+        refuse([experiment.describe(in_problem(first.ill_posed or ""), first.run.message or "")])
 
     def field(variant: int, method: int, n: int) -> Field:
         task = Task(variant, method, n)
@@ -110,17 +109,16 @@ def _conclude(
     for first in range(0, len(runs), rungs):
         place = divmod(first // rungs, len(experiment.methods))
         variant, method = experiment.variant(place[0]), experiment.methods[place[1]]
-        own = with_orders(runs[first : first + rungs])
-        problem = variant.case.problem
-        order = 1 if any(rough_data(problem, experiment.ladder)) else method.expected_order(problem)
-        summary = summarise(own, order)
-        study.series.append(Series(variant, own, summary, functools.partial(field, *place)))
-        for run in own:
+        ladder = with_orders(runs[first : first + rungs])
+        order = variant.case.expected_order(method, experiment.ladder)
+        summary = summarise(ladder, order)
+        study.series.append(Series(variant, ladder, summary, functools.partial(field, *place)))
+        for run in ladder:
             for message in run.warnings:
                 warn(f"{run.label}, n = {run.n}: {message}{with_values(variant.swept)}")
-        if worry := doubt(summary, own):
+        if worry := doubt(summary, ladder):
             warn(f"{method.label}: {worry}{with_values(variant.swept)}")
         for expectation in experiment.config.expect:
             if named_by(expectation, [method]):
-                study.verdicts.extend(judge(expectation, variant, summary, own))
+                study.verdicts.extend(judge(expectation, variant, summary, ladder))
     return study

@@ -62,7 +62,7 @@ class Store:
                 intact &= {"u", "side", "x"} <= set(arrays)
             if not intact or record["key"] != path.stem:
                 raise ValueError
-            parameters = self.experiment.variant(task.variant).case.parameters
+            parameters = self.experiment.variant(task.variant).parameters
             return replace(Run.from_json(record["run"]), reused=True, parameters=parameters)
         except Exception:  # Damage can surface as almost any error of zipfile, NumPy or json.
             raise DamagedError(

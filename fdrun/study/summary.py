@@ -99,10 +99,10 @@ def judge(
         yield verdict(
             error is not None and error <= e.error, f"{norm} error at most {e.error:g}: {found}"
         )
-    if e.quantity is not None and e.value is not None:
-        wanted, value = variant.scope.number(e.value), finest.values.get(e.quantity)
+    if e.value is not None and (quantity := variant.quantity(e.quantity or "")):
+        wanted, value = variant.scope.number(e.value), finest.values.get(quantity.name)
         rtol = 1e-6 if e.rtol is None and e.atol is None else e.rtol or 0.0
         allowed = rtol * abs(wanted) + (e.atol or 0.0)
         found = "there is none" if value is None else f"it is {value:.12g}"
         met = value is not None and abs(value - wanted) <= allowed
-        yield verdict(met, f"{e.quantity} within {allowed:.2g} of {wanted:.12g}: {found}")
+        yield verdict(met, f"{quantity.name} within {allowed:.2g} of {wanted:.12g}: {found}")

@@ -87,7 +87,7 @@ def test_other_spellings_give_the_same_experiment(read, plain, typed):
 def test_numbers_are_decimal_and_may_be_formulas(folder, typed, value):
     text = f"problem: {{parameters: {{a: {typed}, b: 3}}, box: [0, 1], exact: a*x + b}}"
     (folder / "a.yaml").write_text(text, encoding="utf-8")
-    assert load("a.yaml").variant().case.parameters["a"] == value
+    assert load("a.yaml").variant().parameters["a"] == value
 
 
 def test_names_that_yaml_or_python_reserve_are_plain_parameters(folder):

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 from fdrun.config import bundled
 from fdrun.config.loading import load
-from fdrun.config.schema import KINDS, Config
+from fdrun.config.schema import Config
 from fdrun.errors import ConfigError
 from fdrun.formulas.functions import ARGUMENTS, ELEMENTARY
+from fdrun.kinds import KINDS
 from fdrun.study.admission import admit
 
 PIECES = [
@@ -29,7 +30,7 @@ SOUP = st.lists(st.sampled_from(PIECES), max_size=12).map("".join)
 FORMULAS = texts(sorted(ELEMENTARY), ["({0}/{1})", "({0})^({1})", "where({0} < 0, {1}, 1e300)"])
 KEYS = sorted(
     {*Config.model_fields, "inside", "outside", "dirichlet", "neumann", "where", "value", "a", "0"}
-    | {key for kind in KINDS.values() for key in kind.model_fields}
+    | {key for kind in KINDS.values() for key in kind.schema.model_fields}
 )
 WORDS = [*KINDS, "exact", "star", "mcq", "iim", "adi", "jacobi", "x < 0.3", "r > 0.2", "t", "h", ""]
 NUMBERS = [0, 1, -1, 2, 3, 0.5, 1e-300, 1e300, 1e99, float("nan"), float("inf"), 10**30, True, None]

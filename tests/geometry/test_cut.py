@@ -6,14 +6,19 @@ from numerics import region
 
 from fdrun.errors import IllPosedError
 from fdrun.geometry.clouds import gather
-from fdrun.geometry.cut import INNER, OUTER, Cut
+from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.geometry.partition import Partition
 
 BOX = ((-1.0, 1.0), (-1.0, 1.0))
 
 
 def cut(domain, n, interface=None):
-    return Cut.of(Grid.over(BOX, n), domain and region(domain), interface and region(interface))
+    return Cut.of(
+        Grid.over(BOX, n),
+        domain and region(domain),
+        interface and Partition(BOX, (region(interface),)),
+    )
 
 
 def test_shorter_sides_take_the_nearest_spacing():
@@ -42,7 +47,7 @@ def test_crossings_and_normals_of_a_circle_are_exact_to_round_off(centre, radius
     assert np.all((c.theta > 0) & (c.theta <= 1))
 
 
-@pytest.mark.parametrize(("sign", "side"), [("<", OUTER), ("<=", INNER)])
+@pytest.mark.parametrize(("sign", "side"), [("<", 2), ("<=", 1)])
 def test_the_comparison_decides_the_side_of_a_node_on_an_interface(sign, side):
     grid_cut = cut(None, 20, f"r {sign} 0.5")
     assert len(grid_cut.interface_nodes) == 12  # (0.3, 0.4) is on it only to within round-off.

@@ -30,7 +30,7 @@ def test_fornberg_is_exact_on_polynomials_and_ignores_unused_points(seed, count)
 )
 def test_the_matrix_and_the_stencil_are_one_operator(method, beta):
     problem = {"box": [[-1, 1], [-0.8, 0.83]], "domain": STAR, "beta": beta, "exact": "x"}
-    operator = solve(problem, method, 24)[0].system.operator.plus_reaction(2.0)
+    operator = solve(problem, method, 24)[0].discretisation.operator.plus_reaction(2.0)
     vector = np.random.default_rng(0).random(operator.size)
     applied = operator.apply(operator.spread(vector))
     assert np.allclose(applied, operator.spread(operator.matrix() @ vector), rtol=1e-11, atol=1e-9)
@@ -41,9 +41,9 @@ def test_the_reconstruction_is_exact_on_polynomials_up_to_the_edge(order):
     problem = {"box": [[-1, 1], [-1, 1]], "domain": STAR, "exact": f"(x - 2*y + 0.3)^{order + 1}"}
     solution, case = solve(problem, "mcq", 48)
     cut, exact = solution.cut, case.exact
-    u = Reconstruction(cut, exact.on(cut), solution.trace, order)
+    u = Reconstruction(cut, exact.on(cut), solution.u.trace, order)
     points = cut.crossings.point * np.random.default_rng(0).random(len(cut.crossings)) ** 0.2
     side = cut.side_of(points)
     assert np.allclose(u(points, side), exact.at(points), atol=1e-9, rtol=0)
-    gradient = u.fitted(cut.crossings.point, side, gradient=True)[1:]
-    assert np.allclose(gradient, exact.inside.gradient(cut.crossings.point), atol=1e-7, rtol=0)
+    gradient = u.evaluate(cut.crossings.point, side, gradient=True)[1:]
+    assert np.allclose(gradient, exact.formula(1).gradient(cut.crossings.point), atol=1e-7, rtol=0)

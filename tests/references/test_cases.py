@@ -5,6 +5,8 @@ import math
 import pytest
 from references.cases import problems, variations
 
+import fdrun
+
 
 def test_the_variations_are_many_and_of_each_sort():
     upright = [case for case in variations() if not case.turned]
@@ -30,3 +32,10 @@ def test_an_error_is_relative_to_its_scale():
     case = next(case for case in problems() if case.name == "hot-lid")
     assert case.error("probe_1", case.finite["probe_1"] + 1) == pytest.approx(1 / 100)
     assert case.error("flux_2", 0) == 1  # The other two flows are infinite.
+
+
+def test_every_steady_config_loads():
+    steady = [case for case in problems() + variations() if case.needs == ["steady"]]
+    assert len(steady) > 300
+    for case in steady[::3]:
+        assert fdrun.load(case.config).methods

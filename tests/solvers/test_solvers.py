@@ -95,7 +95,7 @@ def test_auto_records_what_it_used_and_what_it_gave_up(monkeypatch):
 
 @pytest.mark.parametrize("n", [12, 30])
 def test_the_condition_number_is_that_of_the_dense_matrix(n):
-    matrix = solve(DISC, "mcq", n)[0].system.operator.matrix()
+    matrix = solve(DISC, "mcq", n)[0].discretisation.operator.matrix()
     assert condition_number(matrix) == pytest.approx(np.linalg.cond(matrix.toarray()), rel=1e-6)
 
 

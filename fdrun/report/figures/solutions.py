@@ -5,16 +5,16 @@ taking every so many nodes, and the error by keeping the largest of each block, 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fdrun.arrays import Floats
 from fdrun.formulas.expression import COORDINATES
-from fdrun.geometry.cut import INNER, OUTER
 from fdrun.geometry.region import Region
-from fdrun.problems.kinds import Case, Derivative, Heat, Pipe, Problem
+from fdrun.kinds import Case
+from fdrun.problems.diffusion import Problem
 from fdrun.report.figures.chart import (
     COLOURS,
     INK,
@@ -38,7 +38,7 @@ Plane = tuple[int, int] | None
 
 
 def solution_chart(name: str, title: str, case: Case, field: Field, style: Style) -> Chart:
-    problem, label = case.problem, symbol(case.problem)
+    problem, label = case.problem, case.equation.symbol
     panels: list[Panel]
     if problem.dimension == 1:
         curves = [*exact_curves(case), node_curve(field, field.u, dots(style), "computed")]
@@ -81,25 +81,19 @@ def snapshot_chart(name: str, title: str, problem: Problem, field: Field) -> Cha
     )
 
 
-def symbol(problem: Problem) -> str:
-    if isinstance(problem, Derivative):
-        return "f" + "′″"[problem.order - 1]
-    if isinstance(problem, Heat):
-        return f"u at t = {problem.time:.6g}"
-    return "velocity w" if isinstance(problem, Pipe) else "u"
-
-
 def _edge_key(problem: Problem) -> str:
     edges = {
         " The solid line is the true boundary.": problem.domain,
-        " The dashed line is the true interface.": problem.interface,
+        " Dashed lines part the materials.": problem.partition.regions or None,
     }
     return "".join(text for text, region in edges.items() if region is not None)
 
 
 def lines(label: str, problem: Problem, curves: Sequence[Curve]) -> Lines:
     """A 1D panel, with the problem's edges."""
-    boundary, interface = (_zeros(problem, r) for r in (problem.domain, problem.interface))
+    x = _samples(problem.box[0], 50 * _PIXELS)
+    boundary = _zeros(x, _level(problem.domain, [x]))
+    interface = [zero for level in _interfaces(problem, [x]) for zero in _zeros(x, level)]
     return Lines("", ("x", label), curves, boundary=boundary, interface=interface)
 
 
@@ -115,7 +109,7 @@ def node_curve(field: Field, values: Floats, style: Style, label: str = "") -> C
         style = replace(style, marker="", line=style.line or "--")
     if (step := len(x) // (5 * _PIXELS)) > 1:
         x, side, values = x[::step], side[::step], _extremes(values, [step])
-    breaks = np.flatnonzero(side[:-1] * side[1:] == INNER * OUTER) + 1
+    breaks = np.flatnonzero((side[:-1] != side[1:]) & (side[:-1] > 0) & (side[1:] > 0)) + 1
     style = replace(style, size=style.size * (0.9 if len(x) < 50 else 0.6))
     return Curve(np.insert(x, breaks, np.nan), np.insert(values, breaks, np.nan), style, label)
 
@@ -127,9 +121,10 @@ def exact_curves(case: Case) -> list[Curve]:
         return []
     x = _samples(problem.box[0], 5 * _PIXELS)
     within = _level(problem.domain, [x]) < 0
-    inside = _level(problem.interface, [x]) < 0
+    side = problem.partition.side_at(x[None])
     curves = []
-    for formula, own in ((exact.inside, within & inside), (exact.outside, within & ~inside)):
+    for material in range(1, problem.partition.count + 1):
+        formula, own = exact.formula(material), within & (side == material)
         with np.errstate(all="ignore"):
             u = formula([x], needed=own, t=problem.time)
         curves.append(Curve(x, np.where(own, u, np.nan), Style(INK), "exact"))
@@ -150,9 +145,7 @@ def field_map(
         title += f", {COORDINATES[axis]} = {place:.4g}"
     domain = _level(problem.domain, points)
     edges = [Edge(x, y, domain)]
-    if problem.interface is not None:
-        level = np.where(domain < 0, _level(problem.interface, points), np.nan)
-        edges.append(Edge(x, y, level, interface=True))
+    edges += [Edge(x, y, level, interface=True) for level in _interfaces(problem, points)]
     values = _slice(values, plane)
     steps = [math.ceil(count / _PIXELS) for count in values.shape]
     thinned = _extremes(values, steps) if signed else values[:: steps[0], :: steps[1]].copy()
@@ -173,10 +166,17 @@ def _level(region: Region | None, points: Sequence[Floats]) -> Floats:
     return level.clip(-1e100, 1e100)
 
 
-def _zeros(problem: Problem, region: Region | None) -> list[float]:
-    x = _samples(problem.box[0], 50 * _PIXELS)
-    level = _level(region, [x])
-    k = np.flatnonzero((level[:-1] < 0) != (level[1:] < 0))[:100]
+def _interfaces(problem: Problem, points: Sequence[Floats]) -> Iterator[Floats]:
+    """For each region its level, which is NaN outside the domain and under earlier materials."""
+    hidden = _level(problem.domain, points) >= 0
+    for region in problem.partition.regions:
+        level = _level(region, points)
+        yield np.where(hidden, np.nan, level)
+        hidden = hidden | (level < 0)
+
+
+def _zeros(x: Floats, level: Floats) -> list[float]:
+    k = np.flatnonzero(np.sign(level[:-1]) * np.sign(level[1:]) < 0)[:100]
     return list(x[k] + (x[k + 1] - x[k]) * level[k] / (level[k] - level[k + 1]))
 
 
@@ -200,13 +200,13 @@ def _limits(arrays: Sequence[Floats]) -> Range | None:
 
 
 def _fullest_planes(field: Field) -> list[Plane]:
-    """Across each axis, the middle one of the planes with the most inner unknowns.
+    """Across each axis, the middle one of the planes with the most of the first material.
 
     Planes on which u all but vanishes are passed over: an odd solution would show only its noise.
     """
     if field.u.ndim == 2:
         return [None]
-    inner = field.side == INNER
+    inner = field.side == 1
     planes: list[Plane] = []
     for axis in range(3):
         others = tuple({0, 1, 2} - {axis})

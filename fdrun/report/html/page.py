@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from fdrun.config.experiment import Experiment
-from fdrun.formulas.mathml import identifier, to_mathml
-from fdrun.problems.kinds import Derivative, Heat, Pipe, Problem
+from fdrun.formulas.mathml import identifier, partial, to_mathml
 from fdrun.report.blocks import Block, Picture, plain
-from fdrun.report.statement import Fact, facts
-from fdrun.report.text.check import conventions, plan
+from fdrun.report.text.check import conventions, facts, plan
+from fdrun.schema.statement import Fact
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ def statement(experiment: Experiment) -> Statement:
     variant = experiment.variant()
     stated = facts(variant, implied=False)
     typeset = [(fact, _typeset(fact)) for fact in [*stated, *plan(experiment)]]
-    return Statement(_equation(variant.case.problem), typeset, conventions(variant, stated))
+    return Statement(variant.case.equation.mathml, typeset, conventions(variant, stated))
 
 
 def render(
@@ -57,18 +56,12 @@ def _source(picture: Picture) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(picture.formats[suffix]).decode()}"
 
 
-def _partial(top: str, bottom: str, order: int = 1) -> str:
-    sign, by = "<mi>∂</mi>", identifier(bottom)
-    first, by = (s if order == 1 else f"<msup>{s}<mn>{order}</mn></msup>" for s in (sign, by))
-    return f"<mfrac><mrow>{first}<mi>{top}</mi></mrow><mrow>{sign}{by}</mrow></mfrac>"
-
-
 def _symbol(text: str) -> str:
     """The left side of a fact, as in `a u + b du/dn`."""
 
     def token(match: re.Match[str]) -> str:
         if match[1]:
-            return '<mspace width="0.17em"/>' + _partial(match[1], match[2])
+            return '<mspace width="0.17em"/>' + partial(match[1], match[2])
         if match[0] in "[]()+=":
             return f"<mo>{match[0]}</mo>"
         return f"<mn>{match[0]}</mn>" if match[0].isdecimal() else identifier(match[0])
@@ -81,19 +74,3 @@ def _typeset(fact: Fact) -> list[str] | None:
     if terms and fact.symbol:
         terms[0] = f"<mrow>{_symbol(fact.symbol)}</mrow><mo>=</mo>{terms[0]}"
     return terms
-
-
-def _equation(problem: Problem) -> str:
-    plus, equals = "<mo>+</mo>", "<mo>=</mo>"
-    if isinstance(problem, Derivative):
-        return f"<mi>u</mi>{equals}{_partial('f', 'x', problem.order)}".replace("∂", "d")
-    if isinstance(problem, Pipe):
-        laplacian = _partial("w", "x", 2) + plus + _partial("w", "y", 2)
-        return f"<mi>μ</mi><mrow><mo>(</mo>{laplacian}<mo>)</mo></mrow>{equals}{_partial('p', 'z')}"
-    if isinstance(problem, Heat):
-        axes = enumerate("xyz"[: problem.dimension], 1)
-        terms = (identifier(f"a{k}") + _partial("u", axis, 2) for k, axis in axes)
-        return _partial("u", "t") + equals + plus.join([*terms, "<mi>f</mi>"])
-    nabla = '<mi mathvariant="normal">∇</mi>'
-    flux = f"<mrow><mo>(</mo><mi>β</mi>{nabla}<mi>u</mi><mo>)</mo></mrow>"
-    return f"{nabla}<mo>⋅</mo>{flux}<mo>−</mo><mi>σ</mi><mi>u</mi>{equals}<mi>f</mi>"

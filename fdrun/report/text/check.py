@@ -5,16 +5,15 @@ from tabulate import tabulate
 from fdrun.config.experiment import Experiment, Variant
 from fdrun.formulas.printing import digits
 from fdrun.geometry.grid import Grid
-from fdrun.problems.kinds import Derivative, Heat, Pipe, Problem
 from fdrun.registry import Plugin
 from fdrun.report.blocks import plain, point, values
-from fdrun.report.statement import IMPLIED, Fact, facts
+from fdrun.schema.statement import IMPLIED, Fact, Statement
 
 
 def describe(experiment: Experiment) -> str:
     variant = experiment.variant()
     problem, stated = variant.case.problem, facts(variant, implied=True)
-    lines = [Fact("equation", "", equation(problem)), *stated, *plan(experiment)]
+    lines = [Fact("equation", "", variant.case.equation.text), *stated, *plan(experiment)]
     rows = [
         (fact.key, plain(f"{fact.symbol} = " * bool(fact.symbol) + fact.text, 4000) + _origin(fact))
         for fact in lines
@@ -28,15 +27,11 @@ def _origin(fact: Fact) -> str:
     return f"   ({fact.origin})" if fact.origin else ""
 
 
-def equation(problem: Problem) -> str:
-    if isinstance(problem, Derivative):
-        return "u = f" + "'" * problem.order + ", with f = 0 outside the domain"
-    if isinstance(problem, Pipe):
-        return "mu (w_xx + w_yy) = dp/dz"
-    if isinstance(problem, Heat):
-        terms = (f"a{k + 1} u_{2 * 'xyz'[k]}" for k in range(problem.dimension))
-        return f"u_t = {' + '.join(terms)} + f"
-    return "div(beta grad u) - sigma u = f"
+def facts(variant: Variant, *, implied: bool) -> list[Fact]:
+    """With `implied`, a typed datum is followed by what `exact` would make it."""
+    case = variant.case
+    statement = Statement(variant.spec, variant.scope, case.problem, case.exact, implied)
+    return [*statement.shape(variant.parameters), *case.facts(statement)]
 
 
 def conventions(variant: Variant, stated: list[Fact]) -> list[str]:
@@ -48,6 +43,8 @@ def conventions(variant: Variant, stated: list[Fact]) -> list[str]:
         notes.append("On the boundary, the normal n = (nx, ...) points out of the domain.")
     if any(fact.symbol == "[u]" for fact in stated):
         notes.append("A jump is outside minus inside, and there n = (nx, ...) points outside.")
+    if variant.case.problem.coupling.contacts:
+        notes.append("Across a contact, u rises by R beta du/dn in the direction of n.")
     if any(fact.origin == IMPLIED for fact in stated):
         notes.append("Typed data are what is solved. What exact implies is there to compare with.")
     return notes

@@ -60,9 +60,7 @@ def blocks(study: Study) -> list[Block]:
 
 def quantity_names(series: Series) -> dict[str, str]:
     """Each quantity and probe, with what a table calls it."""
-    names = {name: name for name in series.variant.case.problem.quantities}
-    places = enumerate(series.variant.probes.T, 1)
-    return names | {f"probe_{k}": f"probe_{k} {point(place)}" for k, place in places}
+    return {name: quantity.label for name, quantity in series.variant.quantities.items()}
 
 
 def _rungs(group: Sequence[Series]) -> Iterator[tuple[Run, ...]]:

@@ -19,10 +19,12 @@ from scipy import sparse
 from fdrun.arrays import EPSILON, Bools, largest, show_point
 from fdrun.drivers.solution import Solution
 from fdrun.errors import SolveError
-from fdrun.geometry.cut import INNER
+from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.geometry.partition import INSIDE_INTERFACE
 from fdrun.operators.fornberg import fornberg
-from fdrun.problems.kinds import Derivative
+from fdrun.operators.reconstruction import Reconstruction
+from fdrun.problems.data import Data
 from fdrun.solvers.base import Solved
 from fdrun.solvers.direct import factorise
 
@@ -34,11 +36,12 @@ _SCHEMES = {
 _BEHIND = np.arange(1, 6)
 
 
-def differentiate(problem: Derivative, grid: Grid) -> Solution:
-    cut, order, n = problem.cut(grid), problem.order, grid.intervals[0]
+def differentiate(function: Data, order: int, cut: Cut) -> Solution:
+    """The function is taken as 0 outside the cut's first material."""
+    grid, n = cut.grid, cut.grid.intervals[0]
     centre, weights, end_left, end_weights = _SCHEMES[order]
     x = grid.axes[0][None, :]
-    inside = cut.side_of(x) == INNER
+    inside = cut.partition.side_of(x) == INSIDE_INTERFACE
     c = cut.crossings[cut.crossings.on_interface & inside[cut.crossings.node]]
     behind = c.node[:, None] - c.direction[:, None] * _BEHIND
     _check_room(grid, inside)
@@ -47,12 +50,12 @@ def differentiate(problem: Derivative, grid: Grid) -> Solution:
     ahead, back = np.append(inside[1:], False), np.append(False, inside[:-1])
     nudge = 16 * grid.roundoff * (ahead * 1.0 - back)
     f = np.zeros(n + 1)
-    f[inside] = problem.function.at(x[:, inside], nudge=nudge[:, inside])
+    f[inside] = function.at(x[:, inside], nudge=nudge[:, inside])
 
     right = np.zeros(n + 1)
     right[1:-1] = weights[0] * f[:-2] + weights[1] * f[1:-1] + weights[2] * f[2:]
     right[0], right[n] = end_weights @ f[:4], (-1) ** order * end_weights @ f[:-5:-1]
-    edge = problem.function.at(c.point, nudge=-16 * grid.roundoff * c.normal)
+    edge = function.at(c.point, nudge=-16 * grid.roundoff * c.normal)
     positions = c.direction[:, None] * np.c_[c.theta, np.tile(-_BEHIND, (len(c), 1))]
     series = np.sum(fornberg(positions, c.direction, order) * np.c_[edge, f[behind]], axis=2)
     np.add.at(right, c.node, weights[1 + c.direction] * series[0] - series[order])
@@ -64,9 +67,8 @@ def differentiate(problem: Derivative, grid: Grid) -> Solution:
     matrix = sparse.diags_array([lower, diagonal, upper], offsets=[-1, 0, 1])
     values = factorise(matrix, banded=True)(right * inside / grid.h**order) * inside
     return Solution(
-        cut,
-        Solved(values, "direct"),
-        np.full(len(cut.crossings), np.nan),
+        u=Reconstruction(cut, values, np.full(len(cut.crossings), np.nan), order=4),
+        solved=Solved(values, "direct"),
         noise=EPSILON * largest(f) * (8, 100)[order - 1] / grid.h**order,
         computed=np.ones(n + 1, dtype=bool),
     )

@@ -1,0 +1,64 @@
+"""With only Neumann data, the source must equal what flows out: ∫f = ∮β du/dn - ∫[β du/dn]."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fdrun.arrays import Floats, Ints, largest, show_point
+from fdrun.checks.wellposed import coarse_rules, wall_of
+from fdrun.errors import IllPosedError
+from fdrun.geometry.clouds import nearest_unknowns
+from fdrun.geometry.cut import Cut
+from fdrun.problems.diffusion import Problem
+
+
+def check_compatibility(problem: Problem, cut: Cut) -> None:
+    on_boundary = np.flatnonzero(~cut.crossings.on_interface)
+    held = on_boundary[problem.boundary_of(cut).coefficients()[0] != 0]
+    floating = cut.floating_pieces(held, problem.sigma.on(cut))
+    if not floating:
+        return
+    rough, fine = (
+        _budget(problem, cut, points) for points in ((4, 5) if problem.dimension < 3 else (2, 3))
+    )
+    for piece in floating:
+        source, outflow, size = fine[:, piece]
+        doubt = 10 * largest((fine - rough)[:2, piece])
+        if abs(source - outflow) > 1e-7 * size + doubt:
+            point = show_point(cut.grid.points(np.flatnonzero(cut.pieces == piece)[:1]))
+            where = f"the piece of the domain at {point}" if cut.pieces.max() > 1 else "the domain"
+            raise IllPosedError(
+                f"no solution exists: {where} has only Neumann conditions, and they do not balance "
+                f"the source. The source integrates to {source:.6g} and the flux out to "
+                f"{outflow:.6g}, a mismatch of {abs(source - outflow):.6g}. Change one of them, or "
+                "add a Dirichlet or Robin condition.",
+                "boundary",
+            )
+
+
+def _budget(problem: Problem, cut: Cut, points: int) -> Floats:
+    """For each piece: the source's integral, the flux out, and the integral of their sizes."""
+    count = cut.pieces.max() + 1
+    budget = np.zeros((3, count))
+
+    def enter(row: int, at: Floats, side: Ints, amounts: Floats) -> None:
+        piece: Ints = np.ones(len(amounts), dtype=np.intp)
+        if count > 2:
+            nodes = nearest_unknowns(cut, at, side)
+            piece = cut.pieces.ravel()[nodes] * (nodes >= 0)
+        budget[row] += np.bincount(piece, amounts, count)
+        budget[2] += np.bincount(piece, np.abs(amounts), count)
+
+    beta = replace(problem.beta, positive=False)
+    jumps = [*problem.source.jumps(), *problem.coupling.fluxes.jumps()]
+    for rule, surface in coarse_rules(problem, points, jumps, volume=True):
+        side = problem.partition.side_at(rule.points)
+        enter(0, rule.points, side, rule.weights * problem.source.at(rule.points, side))
+        weights, wall = wall_of(problem, surface)
+        a, b = wall.coefficients()
+        flux = np.where(a == 0, wall.evaluate(beta) * wall.values() / b, 0)
+        enter(1, wall.points, wall.side, weights * flux)
+        which, interface = problem.interface_among(surface.rule.points, surface.normal)
+        absorbed = surface.rule.weights[which] * interface.jumps()[1]
+        enter(1, interface.points, interface.side, -absorbed)
+    return budget

@@ -1,0 +1,124 @@
+"""The steady equation: div(beta grad u) - sigma u = source."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from fdrun.checks.agreement import disagreements
+from fdrun.checks.compatibility import check_compatibility
+from fdrun.checks.resolution import narrow_data, rough_data
+from fdrun.checks.resonance import check_resonance
+from fdrun.checks.wellposed import check_diffusion, check_materials
+from fdrun.drivers.solution import Solution
+from fdrun.drivers.steady import solve_steady
+from fdrun.errors import Mistake
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.kinds.base import Case, Equation, Ladder, register_kind
+from fdrun.measures.quantities import OF_A_FIELD, Quantity
+from fdrun.methods.base import Method
+from fdrun.operators.discretisation import Discretisation
+from fdrun.problems import derived
+from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
+from fdrun.schema.builder import Builder
+from fdrun.schema.materials import MaterialsBuilder
+from fdrun.schema.sections import DiffusionSpec
+from fdrun.schema.statement import Fact, Statement
+from fdrun.schema.values import Lowered
+from fdrun.schema.walls import build_conditions
+from fdrun.solvers.base import Solver
+
+_NABLA = '<mi mathvariant="normal">∇</mi>'
+_EQUATION = Equation(
+    "div(beta grad u) - sigma u = f",
+    f"{_NABLA}<mo>⋅</mo><mrow><mo>(</mo><mi>β</mi>{_NABLA}<mi>u</mi><mo>)</mo></mrow>"
+    "<mo>−</mo><mi>σ</mi><mi>u</mi><mo>=</mo><mi>f</mi>",
+)
+
+
+class EllipticSpec(DiffusionSpec):
+    """div(beta grad u) - sigma u = source"""
+
+    kind: Annotated[Literal["elliptic"], Lowered] = "elliptic"
+
+
+@register_kind
+@dataclass(frozen=True, kw_only=True)
+class Elliptic(Case):
+    kind = "elliptic"
+    schema = EllipticSpec
+
+    spec: EllipticSpec
+
+    @classmethod
+    def build(cls, spec: EllipticSpec, builder: Builder) -> Self:
+        materials = MaterialsBuilder(builder, spec)
+        exact, source = materials.exact(), Data.of("source", 0)
+        beta = materials.data("beta", Data.of("beta", 1), positive=True)
+        sigma = materials.data("sigma", Data.of("sigma", 0))
+        if exact and not all(materials.typed("source")):
+            source = derived.diffusion(exact, beta, sigma, [1] * len(builder.box))
+        problem = Problem(
+            kind=cls.kind,
+            box=builder.box,
+            domain=builder.domain,
+            partition=materials.partition,
+            names=tuple(materials.names),
+            beta=beta,
+            sigma=sigma,
+            source=materials.data("source", source),
+            conditions=build_conditions(builder, spec.boundary, beta, exact),
+            coupling=materials.coupling(beta, exact),
+        )
+        return cls(spec=spec, problem=problem, exact=exact)
+
+    @property
+    def equation(self) -> Equation:
+        return _EQUATION
+
+    def facts(self, statement: Statement) -> Iterator[Fact]:
+        yield from statement.materials(self.spec)
+        yield from statement.field("beta", "beta")
+        yield from statement.field("sigma", "sigma")
+        yield from statement.field("exact", "u")
+        yield from statement.field("source", "f", self.exact and self._source_of(self.exact))
+        yield from statement.coupling(self.spec)
+        yield from statement.boundary(self.spec.boundary)
+
+    def _source_of(self, exact: Data) -> Data:
+        problem = self.problem
+        return derived.diffusion(exact, problem.beta, problem.sigma, problem.axis_factors)
+
+    def mistakes(self, cuts: list[Cut]) -> Iterator[Mistake]:
+        yield from check_materials(self.problem, self.spec, cuts[-1])
+        yield from check_diffusion(self.problem, self.exact, cuts)
+        check_compatibility(self.problem, cuts[-1])
+        check_resonance(self.problem, cuts[-1])
+
+    def doubts(self, ladder: Ladder) -> Iterator[Mistake]:
+        problem, exact = self.problem, self.exact
+        if exact and (problem.source.key != derived.EXACT or self.spec.boundary or self.spec.jump):
+            implied = problem.source
+            if implied.key != derived.EXACT:
+                implied = self._source_of(exact)
+            yield from disagreements(problem, exact, problem.source, implied, ladder[0])
+        yield from self._jumps(ladder)
+        yield from narrow_data(problem, [(problem.source, 0.0), (problem.sigma, 0.0)], ladder)
+
+    def _jumps(self, ladder: Ladder) -> Iterator[Mistake]:
+        fix = "List the region under 'materials', with a formula of its own."
+        return rough_data(self.problem, [self.problem.source, self.problem.sigma], ladder, fix)
+
+    def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
+        return solve_steady(method.discretise_fully(self.seen_by(method), grid), solver)
+
+    def linear_system(self, method: Method, grid: Grid) -> Discretisation:
+        return method.discretise(self.seen_by(method), self.problem.cut(grid))
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        return OF_A_FIELD
+
+    def expected_order(self, method: Method, ladder: Ladder) -> float:
+        return 1 if any(self._jumps(ladder)) else method.order

@@ -1,0 +1,129 @@
+"""The one equation behind every kind of problem, with its materials and walls:
+
+    div(beta grad u) - sigma u = source + capacity u_t
+
+A problem does not hold the exact solution, so a method cannot read it.
+"""
+
+import contextlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fdrun.arrays import Floats, Ints
+from fdrun.errors import IllPosedError
+from fdrun.geometry.crossings import Crossings
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Box, Grid, roundoff
+from fdrun.geometry.partition import Partition
+from fdrun.geometry.region import INSIDE, Region
+from fdrun.problems.boundary import Boundary, Condition
+from fdrun.problems.data import Data
+from fdrun.problems.interfaces import Coupling, Interface
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    kind: str
+    """The name of its kind, by which a method declares its reach."""
+    box: Box
+    domain: Region | None = None
+    partition: Partition
+    names: tuple[str, ...] = ()
+    """Of the materials, if there is more than one."""
+    beta: Data = field(default_factory=lambda: Data.of("beta", 1))
+    anisotropy: tuple[float, ...] = ()
+    """What multiplies beta along each axis, if anything does."""
+    sigma: Data = field(default_factory=lambda: Data.of("sigma", 0))
+    source: Data = field(default_factory=lambda: Data.of("source", 0))
+    capacity: Data = field(default_factory=lambda: Data.of("capacity", 1))
+    conditions: tuple[Condition, ...] = ()
+    coupling: Coupling = field(default_factory=Coupling)
+    time: float = 0.0
+    """The time that results refer to."""
+    revealed: Data | None = None
+    """The exact solution, given only to a method in the labelled mode `flux: exact`."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.box)
+
+    @property
+    def axis_factors(self) -> tuple[float, ...]:
+        return self.anisotropy or (1.0,) * self.dimension
+
+    @cached_property
+    def region(self) -> Region:
+        """The domain, cut by the box."""
+        return Region.of_box(self.box) & self.domain
+
+    @cached_property
+    def wall_jumps(self) -> list[Region]:
+        """The regions on whose edges the condition on the boundary, or its data, may jump."""
+        regions = [c.where for c in self.conditions if c.where]
+        typed = (data for c in self.conditions for data in (c.a, c.b, c.value) if data.on_edge)
+        return [*regions, *(region for data in typed for region in data.jumps())]
+
+    def cut(self, grid: Grid) -> Cut:
+        return Cut.of(grid, self.domain, self.partition)
+
+    def coarse_grid(self) -> Grid:
+        """A cheap grid on which to look at the data before any solve."""
+        return Grid.over(self.box, (509, 61, 19)[self.dimension - 1])
+
+    def rough_cut(self, n: int) -> Cut:
+        """A cheap cut, unless the domain is so small that it takes the grid with n intervals."""
+        with contextlib.suppress(IllPosedError):
+            cut = self.cut(self.coarse_grid())
+            if np.count_nonzero(cut.unknown) > 30:
+                return cut
+        return self.cut(Grid.over(self.box, n))
+
+    def boundary(self, points: Floats, normal: Floats, side: Ints) -> Boundary:
+        return Boundary.at(self.conditions, points, normal, side, roundoff(self.box))
+
+    def boundary_of(self, cut: Cut, crossings: Crossings | None = None) -> Boundary:
+        """The conditions at those crossings that are not on an interface."""
+        c = cut.crossings if crossings is None else crossings
+        outer = ~c.on_interface
+        return self.boundary(c.point[:, outer], c.normal[:, outer], c.side[outer])
+
+    def interface(self, points: Floats, normal: Floats, side: Ints, beyond: Ints) -> Interface:
+        return Interface(self.coupling, self.beta, points, normal, side, beyond, roundoff(self.box))
+
+    def interface_of(self, cut: Cut) -> Interface:
+        """The conditions at those crossings that are on an interface."""
+        c = cut.crossings[cut.crossings.on_interface]
+        return self.interface(c.point, c.normal, c.side, c.beyond)
+
+    def interface_among(self, points: Floats, normal: Floats) -> tuple[Ints, Interface]:
+        """Of some points on curves, those that lie between two materials, and their conditions."""
+        if self.partition.count == 1:
+            points, normal = points[:, :0], normal[:, :0]
+        nudge = 16 * roundoff(self.box) * normal
+        side, beyond = (self.partition.side_at(points + way * nudge) for way in (-1, 1))
+        which = np.flatnonzero(side != beyond)
+        which = which[self.region.locate(points[:, which], 16 * roundoff(self.box)) == INSIDE]
+        return which, self.interface(points[:, which], normal[:, which], side[which], beyond[which])
+
+    def wall_sides(self, points: Floats, normal: Floats) -> Ints:
+        """The material behind points of the boundary, whose outward normal is given."""
+        return self.partition.side_at(points - 16 * roundoff(self.box) * normal)
+
+    def known_values(self, points: Floats, normal: Floats, side: Ints, t: float) -> Floats:
+        """u at points of the boundary where a Dirichlet condition gives it; NaN elsewhere."""
+        boundary = self.boundary(points, normal, side)
+        a, b = boundary.coefficients()
+        values = np.full(len(side), np.nan)
+        for condition, which in boundary.parts():
+            held = which[b[which] == 0]
+            values[held] = boundary.evaluate(condition.value, held, t) / a[held]
+        return values
+
+    def trace(self, cut: Cut, t: float) -> Floats:
+        """u at each crossing where a Dirichlet condition gives it; NaN at the others."""
+        outer = ~cut.crossings.on_interface
+        c, trace = cut.crossings[outer], np.full(len(outer), np.nan)
+        trace[outer] = self.known_values(c.point, c.normal, c.side, t)
+        return trace
