@@ -1,0 +1,148 @@
+"""The places at which a problem's solution is not smooth, found before any grid is laid.
+
+The geometry gives the corners of the walls, the interfaces and the edges across which data jump.
+Near each, u is a sum of terms r^lambda f(theta). A power that is not whole is singular. A whole
+one is a polynomial, unless the data force a logarithm beside it. A scheme that is not conservative
+leaks as h^lambda there, and a conservative one errs by h^(2 lambda).
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fdrun.geometry.corners import Corner
+from fdrun.geometry.corners_branches import TooManyBranchesError
+from fdrun.geometry.corners_search import TANGENT
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular_causes import cause_of
+from fdrun.problems.singular_exponents import Wedge
+from fdrun.problems.singular_places import Place, Ray, Sector
+from fdrun.problems.singular_series import DEGREE
+from fdrun.problems.singular_survey import NARROW, Surroundings, Survey
+from fdrun.problems.singular_taylor import Expansion
+
+__all__ = ["SMOOTH", "Place", "Ray", "Sector", "singular_places"]
+
+SMOOTH = DEGREE + 1
+"""A place with this exponent or more limits the order of no method, and is not listed."""
+_UNKNOWN_EXPONENT = 0.5
+"""Assumed at a cusp, and where the search gives up. It is that of a slit."""
+_WHOLE = 1e-9
+
+_found: "WeakKeyDictionary[Problem, tuple[Place, ...]]" = WeakKeyDictionary()
+
+
+def singular_places(problem: Problem) -> tuple[Place, ...]:
+    """The singular places, strongest first. In 3D each stands for an edge."""
+    if problem not in _found:
+        places = _places(problem) if problem.dimension > 1 else []
+        places = [place for place in places if place.exponent < SMOOTH]
+        places = [replace(p, cause=p.cause or cause_of(p, problem)) for p in places]
+        ranked = sorted(places, key=lambda place: (round(place.exponent, 9), *place.point))
+        _found[problem] = tuple(ranked)
+    return _found[problem]
+
+
+def _places(problem: Problem) -> list[Place]:
+    survey = Survey(problem)
+    try:
+        drawing = survey.drawing()
+    except TooManyBranchesError:
+        cause = "the formulas have too many branches to be searched for corners"
+        centre, guess = np.mean(problem.box, axis=1), _UNKNOWN_EXPONENT
+        return [Place(point=centre, cause=cause, exponent=guess, eigenvalue=guess, cusp=True)]
+    corners = drawing.corners(survey.apexes() if problem.dimension == 2 else [])
+    if not corners:
+        return []
+    places = list(_analyse_all(survey, corners))
+    if problem.dimension == 3:
+        return _one_for_each_edge(corners, places)
+    if all(place.exponent >= SMOOTH for place in places):
+        return []
+    # A corner takes up room even if the solution is smooth there. A mere point on a wall does not.
+    pairs = zip(corners, places, strict=True)
+    places = [place for corner, place in pairs if place.exponent < SMOOTH or not corner.passing]
+    room = drawing.clearances(np.array([place.point for place in places]).T).tolist()
+    return [replace(place, clearance=r) for place, r in zip(places, room, strict=True)]
+
+
+def _analyse_all(survey: Survey, corners: Sequence[Corner]) -> Iterator[Place]:
+    """With constant data, straight-sided corners that look alike are analysed once."""
+    known: dict[object, Place] = {}
+    for corner, around in zip(corners, survey.surroundings(corners), strict=True):
+        look: object = object()
+        if survey.uniform and all(ray.straight for ray in around.rays):
+            pairs = zip(around.rays, around.sectors, strict=True)
+            look = tuple((r.condition, s.material, round(s.opening, 12)) for r, s in pairs)
+        if look not in known:
+            known[look] = _analyse(survey.problem, corner, around)
+        direction = corner.frame[2] if len(corner.frame) == 3 else None
+        yield replace(
+            known[look],
+            point=corner.point,
+            direction=direction,
+            rays=around.rays,
+            sectors=around.sectors,
+        )
+
+
+def _one_for_each_edge(corners: Sequence[Corner], places: Sequence[Place]) -> list[Place]:
+    strongest: dict[int, Place] = {}
+    for corner, place in zip(corners, places, strict=True):
+        if place.exponent < strongest.setdefault(corner.edge, place).exponent:
+            strongest[corner.edge] = place
+    return list(strongest.values())
+
+
+def _analyse(problem: Problem, corner: Corner, around: Surroundings) -> Place:
+    """The corner as a place, with its cause still to be put into words."""
+    regular = all(arm.regular for arm in corner.arms)
+    narrowest = min(sector.opening for sector in around.sectors)
+    tangent = narrowest < (10 * TANGENT if regular else NARROW)
+    stretch = corner.frame[:2] / np.sqrt(problem.axis_factors)
+    least, fractional, whole = _spectrum(around.wedges(stretch))
+    if tangent or not regular:
+        fractional, whole = min(least, _UNKNOWN_EXPONENT if tangent else math.inf), 0
+
+    rays = around.rays if regular else [replace(ray, straight=True) for ray in around.rays]
+    size = max(high - low for low, high in problem.box)
+    length = min([size, *(_radius_of_curvature(ray, corner) for ray in rays if not ray.straight)])
+    expansion = Expansion(problem, corner.point, corner.frame, rays, around.sectors, length)
+    logarithm = expansion.first_logarithm(whole)
+    return Place(
+        point=corner.point,
+        cause="",
+        exponent=float(min(fractional, logarithm, expansion.rough_exponent)),
+        eigenvalue=least,
+        rays=around.rays,
+        sectors=around.sectors,
+        infinite_flows=tuple(around.infinite_flows()) if logarithm == 0 else (),
+        cusp=tangent or not regular,
+        rough_data=expansion.rough_exponent < SMOOTH,
+    )
+
+
+def _radius_of_curvature(ray: Ray, corner: Corner) -> float:
+    """Roughly, from how far the probe has left the tangent."""
+    x, y = corner.frame[:2] @ (ray.probe - corner.point)
+    departure = abs(y * math.cos(ray.angle) - x * math.sin(ray.angle))
+    return float((x * x + y * y) / (2 * departure)) if departure else math.inf
+
+
+def _spectrum(wedges: Sequence[Wedge]) -> tuple[float, float, int]:
+    """The least eigenvalue, the least that is not whole, and the greatest whole one below that."""
+    least = fractional = math.inf
+    whole = [0]
+    for wedge in wedges:
+        for power in wedge.eigenvalues():
+            least = min(least, power)
+            if power >= SMOOTH - _WHOLE:
+                break
+            if abs(power - round(power)) > _WHOLE or power < 0.5:
+                fractional = min(fractional, power)
+                break
+            whole.append(round(power))
+    return least, fractional, max(k for k in whole if k < fractional)
