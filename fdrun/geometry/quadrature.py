@@ -22,7 +22,7 @@ from fdrun.geometry.levels import Levels, within
 from fdrun.geometry.quadrature_boxes import Boxes, divide
 from fdrun.geometry.quadrature_breaks import meeting_points, roots_along
 from fdrun.geometry.quadrature_edges import Edges, ranges
-from fdrun.geometry.region import INSIDE, Region
+from fdrun.geometry.region import Region
 
 _NUDGE = 16
 """The round-offs by which a point is moved off an edge, to see what lies on that side."""
@@ -53,12 +53,6 @@ class Surface:
         behind, ahead = (within(region, self.rule.points + way * nudge) for way in (-1, 1))
         bounds = behind != ahead
         return Surface(self.rule[bounds], np.where(behind, self.normal, -self.normal)[:, bounds])
-
-    def within(self, domain: Region, interface: Region, roundoff: Floats) -> "Surface":
-        """The part of an interface that lies strictly inside a domain."""
-        edge = self.edge_of(interface, roundoff)
-        inside = domain.locate(edge.rule.points, _NUDGE * roundoff) == INSIDE
-        return Surface(edge.rule[inside], edge.normal[:, inside])
 
 
 def cut_rule(

@@ -17,10 +17,13 @@ def cause_of(place: Place, problem: Problem) -> str:
     inside = [sector for sector in place.sectors if sector.material]
     names = [_name(problem, k) for k in sorted({sector.material for sector in inside})]
     cusp = place.cusp and min(sector.opening for sector in place.sectors) < NARROW
+    unnamed = names == ["the inside", "the outside"] and all(r.kind != "data" for r in place.rays)
     jump = "the Dirichlet data jump"
 
     if len(walls) > 2:
         cause = "the wall touches itself"
+    elif unnamed and (walls or len(place.rays) > 2):
+        cause = "the interface meets the wall" if walls else "the interface meets itself"
     elif walls and len(names) > 1:
         cause = f"{_listed([*names, 'the wall'])} meet"
     elif len(names) > 2 or (len(names) == 2 and len(place.rays) > 2):
@@ -40,7 +43,7 @@ def cause_of(place: Place, problem: Problem) -> str:
         return cause
     else:
         least = min(sector.opening for sector in inside)
-        edge = f"the interface between {_listed(names)}"
+        edge = "the interface" if unnamed else f"the interface between {_listed(names)}"
         if len(names) == 1:
             edge = f"the edge along which {_varying(problem)} changes formula"
         if abs(least - math.pi) < _STRAIGHT:
@@ -54,7 +57,7 @@ def cause_of(place: Place, problem: Problem) -> str:
 
 
 def _along_the_wall(place: Place, problem: Problem, walls: Sequence[Ray]) -> str:
-    first, second = (_kind(problem, wall) for wall in walls)
+    first, second = sorted(_kind(problem, wall) for wall in walls)
     if first != second:
         return f"the condition changes from {first} to {second}"
     if len(place.rays) > 2:
