@@ -119,7 +119,7 @@ def test_smooth_problems_have_none(problem):
         ([("N", 1, "x > 0.2"), ("N", 0)], 1, "the Neumann data jump"),
         ([("N", "abs(x - 0.2)")], 2, "the Neumann data have a kink"),
         ([("D", 0, "x > 0.2"), ("R", 0)], 0.5, "the condition changes from Dirichlet to Robin"),
-        ([("R", 0, "x > 0.2"), ("N", 0)], 1, "the condition changes from Robin to Neumann"),
+        ([("R", 0, "x > 0.2"), ("N", 0)], 1, "the condition changes from Neumann to Robin"),
     ],
 )
 def test_changes_along_a_wall(walls, exponent, cause):
