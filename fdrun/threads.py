@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import threadpoolctl
 
+from fdrun import machine
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -16,15 +18,11 @@ _MOST = 8
 """The work is bound by memory traffic, so more threads do not pay."""
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @functools.cache
 def count() -> int:
     """The threads that one run may use: OMP_NUM_THREADS if it is set, as for the libraries."""
     asked = os.environ.get("OMP_NUM_THREADS", "")
-    return max(min(int(asked) if asked.isdecimal() else cores(), _MOST), 1)
+    return max(min(int(asked) if asked.isdecimal() else machine.cores(), _MOST), 1)
 
 
 @functools.cache

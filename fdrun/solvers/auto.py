@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-import psutil
-
+from fdrun import machine
 from fdrun.arrays import Floats
 from fdrun.errors import SolveError
 from fdrun.operators.operator import Operator
@@ -34,7 +33,7 @@ class Auto(Solver):
         if _is_small(*size, solves):
             return Direct().prepare(operator)
         chain: list[Solver] = [Multigrid(max_iterations=120), Algebraic()]
-        if operator.size * Direct().bytes_per_unknown(*size) < psutil.virtual_memory().available:
+        if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())
         abandoned: list[str] = []
         prepared: list[Inverse] = []

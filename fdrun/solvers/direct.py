@@ -1,7 +1,8 @@
 """LU factorisation: banded in 1D, SuperLU otherwise, with iterative refinement."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from fdrun.arrays import Floats, largest
-from fdrun.errors import IllPosedError
+from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 
@@ -17,6 +18,10 @@ SINGULAR = (
     "the linear system is singular to working precision. A negative sigma, or a Robin condition "
     "with a and b of opposite signs, can sit on an eigenvalue; and a tiny sigma or Robin a, or an "
     "extreme contrast in beta, can leave a constant all but free. Change it."
+)
+TOO_LARGE = (
+    "the LU factorisation ran out of memory, or past the 32-bit sizes of SuperLU. Use the solver "
+    "'multigrid', a smaller grid, or fewer --jobs."
 )
 
 
@@ -70,16 +75,31 @@ def factorise(matrix: Sparse, banded: bool = False) -> Callable[[Floats], Floats
         if status:
             raise IllPosedError(SINGULAR)
         return lambda b: np.asarray(lapack.dgbtrs(lu, width, width, scale * b, pivots)[0])
-    try:
+    with superlu_errors():
         factors = splu(
             matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=1e-3,
             options={"SymmetricMode": True},
         )
-    except RuntimeError as error:
-        raise IllPosedError(SINGULAR) from error
-    return lambda b: np.asarray(factors.solve(scale * b))
+
+    def solve(b: Floats) -> Floats:
+        with superlu_errors():
+            return np.asarray(factors.solve(scale * b))
+
+    return solve
+
+
+@contextlib.contextmanager
+def superlu_errors() -> Iterator[None]:
+    """SuperLU raises RuntimeError for a zero pivot and for a failed allocation alike, so only its
+    words tell them apart. A size that overflows can also come out as a SystemError."""
+    try:
+        yield
+    except (RuntimeError, MemoryError, SystemError) as error:
+        if "singular" in str(error):
+            raise IllPosedError(SINGULAR) from error
+        raise SolveError(TOO_LARGE) from error
 
 
 def condition_number(matrix: Sparse) -> float:

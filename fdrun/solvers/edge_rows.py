@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spilu
 from fdrun.arrays import Floats
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
-from fdrun.solvers.direct import factorise
+from fdrun.solvers.direct import factorise, superlu_errors
 from fdrun.solvers.krylov import LinearMap
 from fdrun.solvers.network import Network
 
@@ -29,7 +29,7 @@ def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network)
         solve = (
             factorise(block) if len(network.shape) < 3 or len(rows) < 2000 else _incomplete(block)
         )
-    except (IllPosedError, RuntimeError):
+    except IllPosedError:
         raise SolveError("the rows along the edge are singular. Use the solver 'direct'.") from None
     # A row whose node almost touches a wall is huge, and so is its residual.
     links, sinks, leak = (part[..., network.place(rows)] for part in network.table)
@@ -54,5 +54,6 @@ def _incomplete(block: Sparse) -> Callable[[Floats], Floats]:
     scaled = sparse.diags_array(1 / size, format="csr") @ block
     scaled.data[np.abs(scaled.data) < 5e-4] = 0
     scaled.eliminate_zeros()
-    factors = spilu(scaled.tocsc(), 1e-2, 10, permc_spec="NATURAL", diag_pivot_thresh=0)
+    with superlu_errors():
+        factors = spilu(scaled.tocsc(), 1e-2, 10, permc_spec="NATURAL", diag_pivot_thresh=0)
     return lambda b: np.asarray(factors.solve(b / size))

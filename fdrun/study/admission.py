@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fdrun import machine
 from fdrun.checks.wellposed import cheap_cuts, check_probes
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
@@ -61,7 +62,7 @@ def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:
 
 
 def _memory(experiment: Experiment, index: int) -> Iterator[Mistake]:
-    have, methods = memory.installed(), range(len(experiment.methods))
+    have, methods = machine.installed(), range(len(experiment.methods))
 
     def need(n: int) -> float:
         return max(memory.needed(experiment, Task(index, method, n)) for method in methods)

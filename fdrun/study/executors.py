@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-from fdrun import threads
+from fdrun import machine, threads
 from fdrun.config.experiment import Experiment
 from fdrun.study import memory
 from fdrun.study.cluster import on_cluster
@@ -78,8 +78,8 @@ def in_processes(
 ) -> Finished:
     """Largest first, as far as the memory allows. Each worker has a pool of its own, because a
     dead worker takes its whole pool with it. Its run is tried once more."""
-    parcel, room = Parcel.of(experiment), memory.available()
-    jobs = min(jobs, len(tasks), max(threads.cores(), 2))
+    parcel, room = Parcel.of(experiment), machine.available()
+    jobs = min(jobs, len(tasks), max(machine.cores(), 2))
     need = {task: memory.needed(experiment, task) for task in tasks}
     waiting, retried = sorted(tasks, key=need.__getitem__, reverse=True), set()
     idle: list[Any] = []

@@ -1,30 +1,9 @@
-"""The memory that a run would need, and the memory that there is."""
-
-from pathlib import Path
-
-import psutil
+"""The memory that a run would need."""
 
 from fdrun.config.experiment import Experiment
 from fdrun.geometry.grid import Grid
 from fdrun.operators.polynomials import coefficient_count
 from fdrun.study.one_run import Task
-
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def installed() -> float:
-    """The machine's memory, or a container's share of it."""
-    sizes = [float(psutil.virtual_memory().total)]
-    for path in _GROUP_LIMITS:
-        try:
-            sizes.append(float(Path(path).read_text()))
-        except (OSError, ValueError):
-            continue
-    return min(sizes)
-
-
-def available() -> float:
-    return min(float(psutil.virtual_memory().available), installed())
 
 
 def needed(experiment: Experiment, task: Task) -> float:

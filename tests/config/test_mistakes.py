@@ -2,10 +2,9 @@
 
 import pytest
 
-from fdrun import limits
+from fdrun import limits, machine
 from fdrun.config.loading import load
 from fdrun.errors import ConfigError
-from fdrun.study import memory
 from fdrun.study.admission import admit
 
 START = """\
@@ -192,7 +191,7 @@ def test_past_a_limit_the_refusal_is_one_short_line(refusal, name):
 
 
 def test_a_grid_too_large_for_the_machine_is_refused_with_one_that_fits(refusal, monkeypatch):
-    monkeypatch.setattr(memory, "installed", lambda: 4e9)
+    monkeypatch.setattr(machine, "installed", lambda: 4e9)
     message = refusal(START, ladder="100000")
     fits = int(message.split("Keep n at ")[1].split()[0].replace(",", ""))
     assert admit(load("a.yaml", ladder=[fits])) == []

@@ -11,8 +11,9 @@ import psutil
 import pytest
 from commands import UNRELIABLE, numbers, start, started, unreliable_study, until
 
+from fdrun import machine
 from fdrun.config.loading import load
-from fdrun.study import executors, memory
+from fdrun.study import executors
 from fdrun.study.runner import Listener, run_study
 
 
@@ -48,7 +49,7 @@ def test_a_dead_worker_spares_the_others(cli, folder):
 
 
 def test_runs_that_do_not_fit_in_memory_together_take_turns(cli, folder, monkeypatch):
-    monkeypatch.setattr(memory, "available", lambda: 1.0)
+    monkeypatch.setattr(machine, "available", lambda: 1.0)
     assert cli(*unreliable_study(folder), "--jobs=2").exit_code == 0
     assert len({process for _, process, _ in started(folder)}) == 1
 

@@ -55,7 +55,9 @@ def locked(path: Path) -> Iterator[Folder]:
     with contextlib.ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path / ".fdrun.lock"))
+            # Whoever may write to the folder may take its lock.
+            mode = path.stat().st_mode & 0o666
+            stack.enter_context(FileLock(path / ".fdrun.lock", mode=mode))
         except OSError as error:
             raise OutputError(
                 f"cannot write to {path}: {error.strerror or error}. Earlier results are whole. "
