@@ -14,6 +14,8 @@ PARAMETERS = 500
 MATERIALS = 400
 """And as many contacts."""
 NAME_CHARACTERS = 80
+NAMED_RESULTS = 200
+"""Integrals, and as many lines."""
 LIST_ITEMS = 1000
 """In a ladder, or in a list of methods or norms."""
 RUNS = 10_000

@@ -1,6 +1,6 @@
 """Whether a problem's data are valid wherever they are needed, and each of its parts has effect."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid, roundoff
 from fdrun.geometry.quadrature import Rule, Surface
 from fdrun.geometry.region import EDGE, OUTSIDE, Region
+from fdrun.measures.integrands import Integrand
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
@@ -32,6 +33,19 @@ def check_probes(problem: Problem, probes: Floats) -> Iterator[Mistake]:
     for k in np.flatnonzero(problem.region.locate(probes, 4 * roundoff(problem.box)) == OUTSIDE):
         point = show_point(probes[:, k])
         yield ("probes", int(k)), f"{point} is outside the domain. Move it inside, or remove it."
+
+
+def check_requests(
+    problem: Problem, lines: Mapping[str, Floats], integrands: Sequence[Integrand]
+) -> Iterator[Mistake]:
+    for name, points in lines.items():
+        if np.all(problem.region.locate(points, 4 * roundoff(problem.box)) == OUTSIDE):
+            yield ("lines", name), "the line lies outside the domain. Move its ends, or remove it."
+    blocks = Blocks(problem.coarse_grid(), 1)
+    for integrand in integrands:
+        if integrand.where and np.all(blocks.survey(problem.region & integrand.where) == OUTSIDE):
+            message = "it holds nowhere in the domain. Widen it, or remove it."
+            yield ("integrals", integrand.name, "where"), message
 
 
 def check_diffusion(problem: Problem, exact: Data | None, cuts: list[Cut]) -> Iterator[Mistake]:

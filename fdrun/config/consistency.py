@@ -57,7 +57,7 @@ def idle_parameters(draft: Experiment) -> Iterator[Mistake]:
     """The parameters that nothing depends on, directly or through other parameters."""
     config, variant = draft.config, draft.variant()
     texts = {plain_name(key): text for key, text in variant.spec.parameters.items()}
-    outside = [*itertools.chain(*config.probes, *config.sweep.values())]
+    outside = [*itertools.chain(*config.sweep.values())]
     outside += [e.value for e in config.expect if e.value]
     used, fresh = set(), set(variant.used)
     for text in outside:

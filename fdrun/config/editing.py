@@ -12,7 +12,9 @@ from fdrun.config.sweeps import by_number
 from fdrun.errors import ConfigError, nearest, quote
 from fdrun.formulas.tokens import plain_name
 
-_CASE_KEPT = ("parameters", "sweep")
+_CASE_KEPT = ("parameters", "sweep", "integrals", "lines")
+_HIDDEN_BY_PARAMETERS = ("integrals", "lines", "quantities", "tolerance")
+"""Keys that are younger than format 1, in which --set took these names for parameters."""
 _SYNONYMS = {"method": "methods", "norm": "norms"}
 
 
@@ -72,10 +74,11 @@ def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> list[s
     path = [part.strip() for part in re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")]
     if not equals or not all(path) or len(path) > 10:
         raise ConfigError(f"{place}: write dotted.key=value, as in --set problem.beta=2.")
-    if _key(path[0], "") not in top_keys:
-        problem = root.entries.get("problem", root)
-        names = {plain_name(n): n for n in problem.entries.get("parameters", problem).entries}
-        if "parameters" in problem.entries and plain_name(path[0]) in names:
+    parameters = root.entries.get("problem", root).entries.get("parameters", Node(None, ""))
+    names, key = {plain_name(name): name for name in parameters.entries}, _key(path[0], "")
+    is_parameter = plain_name(path[0]) in names
+    if key not in top_keys or (is_parameter and key in _HIDDEN_BY_PARAMETERS):
+        if is_parameter:
             path[:1] = "parameters", names[plain_name(path[0])]
         path.insert(0, "problem")
     _number_named_items(root, path, place)

@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import yaml
 
 from fdrun.arrays import Floats
 from fdrun.config.document import Node, refuse
 from fdrun.config.parameters import scope_of
+from fdrun.config.requests import Requests, build_requests
 from fdrun.config.schema import Config, kind_of
 from fdrun.config.sweeps import with_value
-from fdrun.errors import FormulaError, KeyPath, Mistake, quote
+from fdrun.errors import KeyPath, Mistake, quote
 from fdrun.formulas.tokens import plain_name
 from fdrun.kinds import KINDS, Case
-from fdrun.measures.quantities import Quantity, probe_quantities
+from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
 from fdrun.schema.builder import Builder
 from fdrun.schema.sections import ProblemSpec
@@ -35,14 +35,23 @@ class Variant:
     case: Case
     parameters: dict[str, float]
     """With the swept values."""
-    probes: Floats
+    requests: Requests
     used: frozenset[str]
-    """The names that the problem's formulas use."""
+    """The names that the formulas use."""
 
-    @cached_property
+    @property
+    def probes(self) -> Floats:
+        return self.requests.probes
+
+    @property
     def quantities(self) -> dict[str, Quantity]:
         """All that a run reports, by name."""
-        return {q.name: q for q in (*self.case.quantities, *probe_quantities(self.probes))}
+        return self.requests.quantities
+
+    @property
+    def watched(self) -> tuple[str, ...]:
+        """The names of the numbers that are shown first, and held to the tolerance."""
+        return self.requests.watched
 
     def quantity(self, typed: str) -> Quantity | None:
         """The quantity of this name, in any letter case."""
@@ -95,21 +104,12 @@ class Experiment:
         scope, mistakes = scope_of(spec.model_dump())
         self._refuse(mistakes, swept)
         builder = Builder(spec, scope)
-        case, probes = KINDS[kind_of(spec)].build(spec, builder), []
-        for k, point in enumerate(self.config.probes):
-            try:
-                probes.append([scope.number(text) for text in point])
-            except FormulaError as error:
-                builder.mistakes.append((("probes", k), str(error)))
-            if len(point) != len(spec.box):
-                fix = f"Give {len(spec.box)}, and write decimals with a point."
-                count = f"{len(point)} coordinate{'s' * (len(point) != 1)}"
-                builder.mistakes.append((("probes", k), f"it has {count}. {fix}"))
+        case = KINDS[kind_of(spec)].build(spec, builder)
+        requests = build_requests(self.config, case, builder)
         self._refuse(builder.mistakes, swept)
         parameters = {key: scope.parameters[plain_name(key)] for key in spec.parameters} | swept
-        points = np.reshape(probes, (-1, len(spec.box))).T
         return Variant(
-            swept, spec, builder.scope, case, parameters, points, frozenset(builder.used)
+            swept, spec, builder.scope, case, parameters, requests, frozenset(builder.used)
         )
 
     def _refuse(self, mistakes: list[Mistake], swept: Mapping[str, float]) -> None:

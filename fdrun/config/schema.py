@@ -20,11 +20,13 @@ from fdrun import limits
 from fdrun.kinds import DEFAULT_KIND, KINDS
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin
-from fdrun.schema.sections import ProblemSpec
+from fdrun.schema.sections import Name, ProblemSpec
 from fdrun.schema.values import (
     Constant,
     Lowered,
     Number,
+    OfSolution,
+    RegionText,
     Section,
     Text,
     Whole,
@@ -115,6 +117,39 @@ else:
     AnyProblem = Annotated[functools.reduce(operator.or_, _tagged), Discriminator(kind_of)]
 
 
+class IntegralSpec(Section):
+    of: OfSolution
+    """A formula that may use u, u_x, u_y, u_z and beta."""
+    where: RegionText | None = None
+    """The region to integrate over. By default the whole domain."""
+
+
+def _integral(value: Any) -> Any:
+    return value if isinstance(value, dict | IntegralSpec) else {"of": value}
+
+
+def _ends(value: Any, info: ValidationInfo) -> Any:
+    ends = _points(value, info)
+    if len(ends) != 2:
+        raise ValueError("a line has two ends, as in [[0, 0.5], [2, 0.5]]; in 1D, [0, 2].")
+    return ends
+
+
+def _few_named(value: Any) -> Any:
+    return at_most(limits.NAMED_RESULTS, value) if isinstance(value, dict) else value
+
+
+def _names(value: Any) -> Any:
+    """A name may hold spaces, so only commas part a list."""
+    return at_most(
+        limits.LIST_ITEMS, value.split(",") if isinstance(value, str) else as_list(value)
+    )
+
+
+Integral = Annotated[IntegralSpec, BeforeValidator(_integral, IntegralSpec | Number)]
+Line = Annotated[list[list[Constant]], BeforeValidator(_ends, list[list[Number] | Number])]
+
+
 class Config(Section):
     """An fdrun experiment."""
 
@@ -143,6 +178,16 @@ class Config(Section):
         list[list[Constant]], BeforeValidator(_points, list[list[Number] | Number])
     ] = Field(default_factory=list)
     """Points at which to report the solution."""
+    integrals: Annotated[dict[Name, Integral], BeforeValidator(_few_named)] = Field(
+        default_factory=dict
+    )
+    """Each a formula in u, u_x, beta ..., or {of: FORMULA, where: REGION}."""
+    lines: Annotated[dict[Name, Line], BeforeValidator(_few_named)] = Field(default_factory=dict)
+    """Segments along which to report the solution, each by its two ends."""
+    quantities: Annotated[list[Name], list_of(Name, _names), Field(min_length=1)] | None = None
+    """The numbers to show first and to hold to the tolerance."""
+    tolerance: Annotated[float, Field(ge=1e-15, lt=1)] | None = None
+    """Refine until each of those has at most this uncertainty, relative to its scale."""
     sweep: dict[str, Annotated[list[Constant], list_of(Number, _values), Field(min_length=1)]] = (
         Field(default_factory=dict)
     )

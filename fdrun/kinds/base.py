@@ -87,6 +87,11 @@ class Case(ABC):
         return not method.splits_axes
 
     @property
+    def solves_to_tolerance(self) -> bool:
+        """Whether one run depends on the config's tolerance, and not only the choice of grids."""
+        return False
+
+    @property
     def stored_fields(self) -> int:
         """How many fields a run keeps beside the solution."""
         return 0
@@ -107,6 +112,10 @@ class Case(ABC):
     @property
     @abstractmethod
     def quantities(self) -> tuple[Quantity, ...]: ...
+
+    def quantities_for(self, named: Sequence[str]) -> tuple[Quantity, ...]:
+        """With any that are computed only on request, if the config's `quantities` names them."""
+        return self.quantities
 
     def expected_order(self, method: Method, ladder: Ladder) -> float:
         """What the method's order becomes on this problem, if its shape is smooth."""

@@ -15,7 +15,7 @@ from fdrun.errors import Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
-from fdrun.measures.quantities import OF_A_FIELD, Quantity
+from fdrun.measures.quantities import OF_A_FIELD, Quantity, flow_quantities
 from fdrun.methods.base import Method
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems import derived
@@ -118,7 +118,7 @@ class Elliptic(Case):
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
-        return OF_A_FIELD
+        return (*OF_A_FIELD, *flow_quantities(self.problem))
 
     def expected_order(self, method: Method, ladder: Ladder) -> float:
         return 1 if any(self._jumps(ladder)) else method.order

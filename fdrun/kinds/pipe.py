@@ -139,7 +139,8 @@ class Pipe(Case):
             return 4 * area(m) / m.perimeter
 
         def fastest(m: Measurement) -> float:
-            return peak(m.u, 1 if self._speed > 0 else -1)
+            sign = 1 if self._speed > 0 else -1
+            return sign * peak(m.u, sign).height
 
         def friction(m: Measurement) -> float:
             return diameter(m) ** 2 * area(m) / (2 * m.integral / self._speed)

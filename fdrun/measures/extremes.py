@@ -1,4 +1,4 @@
-"""The largest value of a field, between the nodes and along the boundary too.
+"""The largest value of a field, between the nodes and along the edges too.
 
 The best node is only within O(h²) of the peak. So a small lattice is laid around each promising
 start, moved to its best point, and shrunk, again and again.
@@ -6,6 +6,7 @@ start, moved to its best point, and shrunk, again and again.
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,53 +16,77 @@ from fdrun.geometry.roots import find_roots
 from fdrun.operators.reconstruction import Reconstruction
 
 EdgeValues = Callable[[Floats, Ints], Floats]
+Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
+"""From a lattice and the number of each point's start, the points as moved and their heights."""
 
 _STARTS = 6
 # By dimension: the lattice's points on each side of its centre, and how often it is shrunk.
 _HALF, _ROUNDS = (50, 6, 2), (3, 7, 12)
 
 
-def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> float:
-    """The largest value of sign·u, times sign. `on_edge` gives u on the boundary and interface."""
-    cut, grid, c = u.cut, u.cut.grid, u.cut.crossings
-    pick = np.max if sign > 0 else np.min
-    best = sign * float(pick(u.values, where=cut.unknown, initial=-sign * np.inf))
-    result = best
-    if on_edge is not None:
-        side = c.side
-        values = sign * on_edge(c.point, side)
-        result = max(best, float(np.nanmax(values)))
-        spread = largest(values - sign * u.values.ravel()[c.node])
-        if grid.dimension > 1 and np.ptp(values) > 0 and np.nanmax(values) + spread > best:
-            starts = _apart(grid.steps(c.point), np.nan_to_num(values, nan=-np.inf), spread)
-            for material in np.unique(side[starts]):
-                found = _along_edge(cut, starts[side[starts] == material], material, on_edge, sign)
-                result = max(result, found)
-        if result > best + 0.5 * spread:
-            return sign * result
+@dataclass(frozen=True, order=True)
+class Peak:
+    height: float
+    point: Floats = field(compare=False)
 
-    top = int(np.argmax((u.values == sign * best) & cut.unknown))
+    @classmethod
+    def among(cls, points: Floats, heights: Floats) -> "Peak":
+        heights = np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
+        if not heights.size:
+            return cls(-np.inf, np.zeros(len(points)))
+        return cls(float(heights.max()), points[:, heights.argmax()])
+
+
+def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Peak:
+    """The largest value of sign·u. `on_edge` gives u on the boundary and the interfaces."""
+    cut, grid = u.cut, u.cut.grid
+    pick = np.max if sign > 0 else np.min
+    extreme = float(pick(u.values, where=cut.unknown, initial=-sign * np.inf))
+    top = np.argmax((u.values == extreme) & cut.unknown)
+    at_node = best = Peak(sign * extreme, grid.points(np.array(top)))
+    if on_edge is not None:
+        on_edges, spread = _on_edges(u, sign, on_edge, at_node.height)
+        best = max(best, on_edges)
+        if best.height > at_node.height + 0.5 * spread:
+            return best
+
     around = top + np.append(grid.strides, -grid.strides)
-    margin = largest(best - sign * u.values.ravel()[around[cut.unknown.ravel()[around]]])
-    high = u.values >= best - margin if sign > 0 else u.values <= margin - best
+    margin = largest(extreme - u.values.ravel()[around[cut.unknown.ravel()[around]]])
+    high = u.values >= extreme - margin if sign > 0 else u.values <= extreme + margin
     nodes = np.flatnonzero(high & cut.unknown)
     nodes = nodes[_apart(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
     # Next to an edge that is higher, a node is on the way up to it, and is no peak of its own.
-    if result > best:
+    if best > at_node:
         nodes = nodes[cut.blocked[nodes] == 0]
     sides = cut.side.ravel()[nodes]
 
     def inside(points: Floats, start: Ints) -> tuple[Floats, Floats]:
-        values = np.full(len(start), -np.inf)
+        heights = np.full(len(start), -np.inf)
         for material in np.unique(sides):
             valid = (sides[start] == material) & (cut.region_of(material).level.raw(points) < 0)
-            values[valid] = sign * u(points[:, valid], sides[start[valid]])
-        return points, values
+            heights[valid] = sign * u(points[:, valid], sides[start[valid]])
+        return points, heights
 
-    return sign * max(result, _zoom(cut, grid.points(nodes), inside))
+    return max(best, _zoom(cut, grid.points(nodes), inside))
 
 
-def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> float:
+def _on_edges(
+    u: Reconstruction, sign: int, on_edge: EdgeValues, to_beat: float
+) -> tuple[Peak, float]:
+    """The peak on the edges, and the most that u changes from a crossing to its node."""
+    cut, c = u.cut, u.cut.crossings
+    heights = sign * on_edge(c.point, c.side)
+    best = Peak.among(c.point, heights)
+    spread = largest(heights - sign * u.values.ravel()[c.node])
+    if cut.grid.dimension > 1 and np.ptp(heights) > 0 and best.height + spread > to_beat:
+        starts = _apart(cut.grid.steps(c.point), np.nan_to_num(heights, nan=-np.inf), spread)
+        for material in np.unique(c.side[starts]):
+            chosen = starts[c.side[starts] == material]
+            best = max(best, _along_edge(cut, chosen, material, on_edge, sign))
+    return best, spread
+
+
+def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> Peak:
     c, level = cut.crossings[starts], cut.region_of(side).level
     within = c.point - cut.grid.h * c.normal
     within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
@@ -80,19 +105,17 @@ def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: in
     return _zoom(cut, c.point, projected)
 
 
-def _zoom(
-    cut: Cut, centres: Floats, sample: Callable[[Floats, Ints], tuple[Floats, Floats]]
-) -> float:
+def _zoom(cut: Cut, centres: Floats, sample: Sampler) -> Peak:
     d, count = centres.shape
-    half, best = _HALF[d - 1], -np.inf
+    half, best = _HALF[d - 1], Peak.among(centres[:, :0], np.zeros(0))
     lattice = np.array(list(itertools.product(range(-half, half + 1), repeat=d))).T / half
     size = cut.grid.spacing[:, None]
     for _ in range(_ROUNDS[d - 1] if count else 0):
         points = (centres[:, :, None] + (size * lattice)[:, None, :]).reshape(d, -1)
-        points, values = sample(points, np.repeat(np.arange(count), lattice.shape[1]))
-        values = np.nan_to_num(values, nan=-np.inf, neginf=-np.inf).reshape(count, -1)
-        best = max(best, float(values.max()))
-        centres = points.reshape(d, count, -1)[:, np.arange(count), values.argmax(axis=1)]
+        points, heights = sample(points, np.repeat(np.arange(count), lattice.shape[1]))
+        best = max(best, Peak.among(points, heights))
+        heights = np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf).reshape(count, -1)
+        centres = points.reshape(d, count, -1)[:, np.arange(count), heights.argmax(axis=1)]
         size = size / half
     return best
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats
-from fdrun.geometry.blocks import Blocks
+from fdrun.arrays import Bools, Floats, Nodal
+from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.quadrature import Rule, Surface
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
 from fdrun.operators.fornberg import fornberg
@@ -43,7 +43,11 @@ class Quadrature:
         if problem.partition.regions:
             self.regular &= blocks.survey(problem.partition) != EDGE
         for jump in jumps:
-            self.regular &= blocks.survey(jump) != EDGE
+            # A block's nodal rule reaches past the block, and must not reach across the jump.
+            near = (blocks.survey(jump) == EDGE)[None]
+            for _ in range(-(-u.order // 2 // blocks.cells)):
+                near = dilated(near)
+            self.regular &= ~near[0]
 
         regions = [problem.region, *problem.partition.regions, *jumps, *problem.wall_jumps]
         # Large blocks are used on fine grids only, where the edge hardly bends within one.
@@ -81,8 +85,21 @@ class Quadrature:
         which, interface = self.problem.interface_among(edges.points, self._edges.normal)
         return edges.weights[which], interface
 
-    def by_block(self, nodal: Floats) -> Floats:
+    def whole_blocks(self, chosen: Bools) -> Rule:
+        """A tensor Gauss rule on some regular blocks, for what is not smooth between blocks."""
+        index, dimension = np.array(np.nonzero(chosen)), chosen.ndim
+        low, high = self.blocks.corners(index, index)
+        nodes, weights = np.polynomial.legendre.leggauss(self.gauss_points)
+        which = np.indices((self.gauss_points,) * dimension).reshape(dimension, 1, -1)
+        points = low[:, :, None] + (high - low)[:, :, None] * (nodes[which] + 1) / 2
+        sizes = np.prod((high - low)[:, :, None] * weights[which] / 2, axis=0)
+        owner = np.repeat(np.arange(index.shape[1]), which.shape[2])
+        return Rule(points.reshape(dimension, -1), sizes.ravel(), owner)
+
+    def by_block(self, nodal: Nodal) -> Floats:
         """The integral of a nodal field over each regular block; zero in the others."""
+        if not isinstance(nodal, np.ndarray):
+            return self.regular * float(nodal * np.prod(self.cut.grid.spacing * self.blocks.cells))
         taps = self._taps
         sums = _reduce(nodal, self.blocks, len(taps), lambda k, part: taps[k] * part, np.add)
         return np.where(self.regular, np.prod(self.cut.grid.spacing) * sums, 0.0)

@@ -1,16 +1,21 @@
 """One solution under measurement: what several quantities share is worked out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest
 from fdrun.drivers.solution import Solution
-from fdrun.geometry.region import EDGE
+from fdrun.geometry.region import EDGE, OUTSIDE
+from fdrun.measures.extremes import Peak, peak
+from fdrun.measures.flows import Flows
 from fdrun.measures.integrals import Quadrature
+from fdrun.measures.integrands import Integrand
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import singular_places
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Measurement:
     problem: Problem
     solution: Solution
     probe_points: Floats
+    _kept: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def u(self) -> Reconstruction:
@@ -43,7 +49,10 @@ class Measurement:
     @cached_property
     def on_wall(self) -> Floats:
         """u at the points of the quadrature's wall."""
-        wall, t = self.quadrature.boundary, self.problem.time
+        return self._on_wall_of(self.quadrature)
+
+    def _on_wall_of(self, quadrature: Quadrature) -> Floats:
+        wall, t = quadrature.boundary, self.problem.time
         values = self.problem.known_values(wall.points, wall.normal, wall.side, t)
         free = np.isnan(values)
         normal = wall.normal[:, free]
@@ -60,6 +69,51 @@ class Measurement:
         on_node = np.all(np.abs(grid.at(index) - points) <= grid.roundoff, axis=0)
         on_node &= self.solution.nodes.ravel()[node]
         return np.where(on_node, self.u.values.ravel()[node], values)
+
+    @cached_property
+    def flows(self) -> Flows:
+        problem = self.problem
+        jumps = [*problem.source.jumps(), *problem.sigma.jumps()]
+        if not jumps:
+            return Flows(problem, self.solution, self.quadrature, self.on_wall)
+        quadrature = Quadrature(problem, self.u, jumps)
+        return Flows(problem, self.solution, quadrature, self._on_wall_of(quadrature))
+
+    @property
+    def largest_flow(self) -> float:
+        """Of those that are finite. What enters and leaves through one wall counts once."""
+        flows = self.flows
+        return largest(np.nan_to_num((flows.gross + np.abs(flows.net)) / 2))
+
+    def peak(self, sign: int) -> Peak:
+        """Of sign·u. It may lie at a corner, or on a wall that only a patch resolves."""
+        if sign not in self._kept:
+            corners = np.reshape(
+                [place.point for place in singular_places(self.problem) if place.exponent > 0],
+                (-1, self.problem.dimension),
+            ).T
+            at_corners = self.at(corners, self.problem.partition.side_of(corners))
+            self._kept[sign] = max(
+                peak(self.u, sign, self.at),
+                Peak.among(corners, sign * at_corners),
+                Peak.among(self.quadrature.wall.rule.points, sign * self.on_wall),
+            )
+        found: Peak = self._kept[sign]
+        return found
+
+    def integral_of(self, integrand: Integrand) -> tuple[float, float]:
+        """The integral, and that of the integrand's size."""
+        if integrand not in self._kept:
+            self._kept[integrand] = integrand.integrate(self.problem, self.u, self.quadrature)
+        found: tuple[float, float] = self._kept[integrand]
+        return found
+
+    def along(self, points: Floats) -> Floats:
+        """u at any points; NaN outside the domain."""
+        inside = self.problem.region.locate(points, 4 * self.u.cut.grid.roundoff) != OUTSIDE
+        values, points = np.full(len(inside), np.nan), points[:, inside]
+        values[inside] = self.at(points, self.problem.partition.side_of(points))
+        return values
 
     def at(self, points: Floats, side: Ints) -> Floats:
         return values_at(self.problem, self.u, points, side, self.problem.time)

@@ -1,5 +1,6 @@
 """A quantity is one record: its name, its meaning, its scale, and how to compute it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
@@ -7,8 +8,11 @@ from typing import Literal
 import numpy as np
 
 from fdrun.arrays import Floats, show_point
-from fdrun.measures.extremes import peak
+from fdrun.measures.integrands import Integrand
 from fdrun.measures.measurement import Measurement
+from fdrun.problems.diffusion import Problem
+
+_CANCELLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -16,8 +20,8 @@ class Quantity:
     name: str
     meaning: str
     compute: Callable[[Measurement], float | None]
-    scale: Literal["u", "flow", "own"] = "own"
-    """What its error is relative to: max|u|, the largest finite flow, or its own size."""
+    scale: Callable[[Measurement], float] | None = None
+    """What its error is relative to. By default, its own size."""
     sensitivity: Callable[[Measurement], float] | None = None
     """What a change in u of max|u| could do to it. By default, three times its value."""
     watched: bool = False
@@ -26,11 +30,20 @@ class Quantity:
     """How it comes from u. A search for an extreme need not converge at the method's order."""
     probe: tuple[float, ...] | None = None
     """The point, if it is one of the config's probes."""
+    place: Callable[[Measurement], Floats] | None = None
+    """Where it is attained, if it is an extreme."""
+    highest_order: float = math.inf
+    """The order that it cannot exceed, whatever the method."""
+    infinite: Callable[[Measurement], int | None] = lambda m: None
+    """Its sign if it is infinite, or 0 if it diverges both ways. Its value is then None."""
 
     @property
     def label(self) -> str:
         """What a table calls it."""
         return f"{self.name} {show_point(np.array(self.probe))}" if self.probe else self.name
+
+    def scale_of(self, measurement: Measurement, value: float | None) -> float:
+        return self.scale(measurement) if self.scale else abs(value or 0)
 
     def noise(self, measurement: Measurement, value: float | None, noise_of_u: float) -> float:
         """The least change that means anything, given the size of u's own round-off."""
@@ -44,14 +57,26 @@ def _size(m: Measurement) -> float:
     return m.size
 
 
+def _extreme(name: str, meaning: str, sign: int) -> Quantity:
+    return Quantity(
+        name,
+        meaning,
+        lambda m: sign * m.peak(sign).height,
+        _size,
+        _size,
+        source="search",
+        place=lambda m: m.peak(sign).point,
+    )
+
+
 OF_A_FIELD = (
-    Quantity("min", "the least u", lambda m: peak(m.u, -1, m.at), "u", _size, source="search"),
-    Quantity("max", "the greatest u", lambda m: peak(m.u, 1, m.at), "u", _size, source="search"),
+    _extreme("min", "the least u", -1),
+    _extreme("max", "the greatest u", 1),
     Quantity(
         "mean",
         "the average of u over the domain",
         lambda m: m.integral / m.quadrature.volume,
-        "u",
+        _size,
         _size,
         watched=True,
     ),
@@ -76,7 +101,7 @@ def probe_quantities(points: Floats) -> tuple[Quantity, ...]:
             f"probe_{k + 1}",
             f"u at {show_point(points[:, k])}",
             lambda m: float(m.probes[k]),
-            "u",
+            _size,
             _size,
             watched=True,
             source="point",
@@ -84,3 +109,41 @@ def probe_quantities(points: Floats) -> tuple[Quantity, ...]:
         )
 
     return tuple(map(probe, range(points.shape[1])))
+
+
+def flow_quantities(problem: Problem) -> tuple[Quantity, ...]:
+    def flow(k: int, name: str) -> Quantity:
+        return Quantity(
+            f"flux_{name}",
+            f"the flow in through boundary {name}: the integral of beta du/dn",
+            lambda m: None if k in m.flows.infinite else float(m.flows.net[k]),
+            lambda m: m.largest_flow,
+            lambda m: float(np.nan_to_num(m.flows.gross[k]) + m.size * m.flows.conductance[k]),
+            watched=True,
+            infinite=lambda m: m.flows.infinite.get(k),
+        )
+
+    return tuple(flow(k, condition.name) for k, condition in enumerate(problem.conditions))
+
+
+def integral_quantity(integrand: Integrand, meaning: str) -> Quantity:
+    """An integral that cancels, as one of an odd function does, is scaled by what cancels."""
+
+    def scale(m: Measurement) -> float:
+        value, size = m.integral_of(integrand)
+        return abs(value) if abs(value) > _CANCELLED * size else size
+
+    # Round-off in u is magnified in its gradient, and averaged again by the integral.
+    def sensitivity(m: Measurement) -> float:
+        gain = max(m.u.cut.grid.intervals) ** 0.5 if integrand.uses_gradient else 1
+        return float(3 * gain * m.integral_of(integrand)[1])
+
+    return Quantity(
+        integrand.name,
+        meaning,
+        lambda m: m.integral_of(integrand)[0],
+        scale,
+        sensitivity,
+        watched=True,
+        highest_order=1 if integrand.follows_contour else math.inf,
+    )

@@ -49,7 +49,13 @@ class Scope:
     def names(self, role: str) -> tuple[str, ...]:
         space = (*COORDINATES[: self.dimension], "r", *["theta"] * (self.dimension > 1))
         time = ("t",) * self.timed
-        extra = {"field": time, "edge": time + NORMAL[: self.dimension]}.get(role, ())
+        fields = ("u", "beta", *(f"u_{x}" for x in COORDINATES[: self.dimension]))
+        extras = {
+            "field": time,
+            "edge": time + NORMAL[: self.dimension],
+            "integrand": time + fields,
+        }
+        extra = extras.get(role, ())
         variables = {"constant": (), "step": ("h",)}.get(role, space + extra)
         return (*self.parameters, *variables)
 
@@ -98,6 +104,7 @@ Constant = Annotated[str, _formula("constant")]
 InSpace = Annotated[str, _formula("space")]
 InTime = Annotated[str, _formula("field")]
 OnEdge = Annotated[str, _formula("edge")]
+OfSolution = Annotated[str, _formula("integrand")]
 Step = Annotated[str, _formula("step")]
 RegionText = Annotated[str, _formula("region")]
 WallText = Annotated[str, _formula("wall")]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fdrun import machine
-from fdrun.checks.wellposed import cheap_cuts, check_probes
+from fdrun.checks.wellposed import cheap_cuts, check_probes, check_requests
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
 from fdrun.errors import FormulaError, IllPosedError, Mistake, in_problem
@@ -49,8 +49,9 @@ def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
 
 
 def _ill_posed(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    cuts = cheap_cuts(variant.case.problem, ladder)
+    cuts, requests = cheap_cuts(variant.case.problem, ladder), variant.requests
     yield from check_probes(variant.case.problem, variant.probes)
+    yield from check_requests(variant.case.problem, requests.lines, requests.integrands)
     yield from variant.case.mistakes(cuts)
 
 

@@ -13,12 +13,15 @@ from fdrun.drivers.solution import Solution
 from fdrun.errors import FdrunError, IllPosedError, SolveError
 from fdrun.geometry.grid import Grid
 from fdrun.measures import roundoff
+from fdrun.measures.balance import imbalance, scheme_totals
 from fdrun.measures.level import with_zero_mean
 from fdrun.measures.measurement import Measurement, values_at
 from fdrun.measures.norms import NORMS, measure_errors
+from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import singular_places
 from fdrun.solvers.direct import condition_number
 from fdrun.study.records import Field, Run, SolverReport, to_json
 
@@ -95,6 +98,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
         fallbacks=dict(system.fallbacks if system else ()),
         warnings=[*(system.warnings if system else ()), *solution.warnings],
     )
+    own_totals, unserved = scheme_totals(solution), _least_exponent(variant.case.problem, system)
     # Let go of the factors and the right-hand side, which take more memory than the solution.
     solution = replace(with_zero_mean(solution), discretisation=None, last_solve=None, inverse=None)
     del system, solved
@@ -103,6 +107,9 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
     if variant.case.exact is not None:
         run, error = _with_errors(run, variant.case.exact, measurement, noise)
     run = _with_quantities(run, variant, measurement, noise + solution.solved.error)
+    if variant.case.problem.conditions:
+        run = replace(run, imbalance=imbalance(measurement.flows, own_totals, noise))
+    run = replace(run, unserved=unserved)
     return Outcome(Run.from_json(to_json(run)), _field(variant.case.problem, solution, error))
 
 
@@ -137,6 +144,23 @@ def _with_quantities(run: Run, variant: Variant, m: Measurement, noise: float) -
         quantities={q.name: values[q.name] for q in records if not q.probe},
         probes=[values[q.name] for q in records if q.probe],
         noise={q.name: q.noise(m, values[q.name], noise) for q in records},
+        scales={q.name: q.scale_of(m, values[q.name]) for q in records},
+        places={q.name: q.place(m).tolist() for q in records if q.place},
+        infinite={q.name: sign for q in records if (sign := q.infinite(m)) is not None},
+        lines={name: _along(m, points) for name, points in variant.requests.lines.items()},
+    )
+
+
+def _along(m: Measurement, points: Floats) -> dict[str, list[float | None]]:
+    distance = np.linalg.norm(points - points[:, :1], axis=0)
+    return {"distance": distance.tolist(), "u": m.along(points).tolist()}
+
+
+def _least_exponent(problem: Problem, system: Discretisation | None) -> float | None:
+    """Of the singular places that no patch serves."""
+    places = getattr(system, "unserved", None)
+    return min(
+        (p.exponent for p in (singular_places(problem) if places is None else places)), default=None
     )
 
 

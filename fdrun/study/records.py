@@ -53,6 +53,18 @@ class Run:
     time_steps: int | None = None
     fallbacks: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    imbalance: float | None = None
+    """What the flows, sources, sinks and storage fail to add up to, over half their sizes' sum."""
+    scales: Numbers | None = None
+    """For each quantity and probe, the size that its error is relative to."""
+    places: dict[str, list[float]] = field(default_factory=dict)
+    """Where each extreme lies."""
+    infinite: dict[str, int] = field(default_factory=dict)
+    """The sign of each flow that is infinite, and so null; 0 if it diverges in both directions."""
+    lines: dict[str, dict[str, list[float | None]]] = field(default_factory=dict)
+    """For each line, `distance` and `u`."""
+    unserved: float | None = None
+    """The least exponent of the singular places that were left to the grid, if there are any."""
 
     @property
     def values(self) -> Numbers:

@@ -40,7 +40,10 @@ class Store:
             (p.name, p.options, self._fingerprint(type(p))) for p in (method, experiment.solver)
         ]
         problem = _canonical(variant.spec.model_dump())
-        key = [FORMAT, __version__, problem, variant.probes.tolist(), task.n, plugins]
+        asked = experiment.config.model_dump(include={"integrals", "lines", "quantities"})
+        key = [FORMAT, __version__, problem, variant.probes.tolist(), asked, task.n, plugins]
+        if variant.case.solves_to_tolerance:
+            key.append(experiment.config.tolerance)
         digest = hashlib.sha256(json.dumps(key, sort_keys=True, default=repr).encode()).hexdigest()
         return self.folder / f"{method.name}-{task.n}-{digest[:32]}.npz"
 

@@ -43,7 +43,7 @@ def test_the_reconstruction_is_exact_on_polynomials_up_to_the_edge(order):
     cut, exact = solution.cut, case.exact
     u = Reconstruction(cut, exact.on(cut), solution.u.trace, order)
     points = cut.crossings.point * np.random.default_rng(0).random(len(cut.crossings)) ** 0.2
-    side = cut.side_of(points)
+    side = cut.partition.side_of(points)
     assert np.allclose(u(points, side), exact.at(points), atol=1e-9, rtol=0)
     gradient = u.evaluate(cut.crossings.point, side, gradient=True)[1:]
     assert np.allclose(gradient, exact.formula(1).gradient(cut.crossings.point), atol=1e-7, rtol=0)

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from fdrun.geometry.partition import Partition
-from fdrun.problems.diffusion import Problem
-from fdrun.problems.interfaces import Contact, Coupling
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fdrun.formulas import Formula, bind, parse
+from fdrun.geometry.partition import Partition
 from fdrun.geometry.region import Region
 from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
 from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.interfaces import Contact, Coupling
 from fdrun.problems.singular import singular_places
 from fdrun.problems.singular_exponents import Wedge
 

@@ -1,0 +1,119 @@
+"""Whether a solution conserves what it should:
+
+    Σ flows = ∫ source + ∫ sigma u + ∫ capacity u_t + ∫ [beta du/dn]
+
+A scheme that is not conservative leaks at a corner, and one that samples its data can take in too
+much or too little. Neither need show along a ladder of grids, but both show here.
+"""
+
+import functools
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from fdrun.arrays import Bools, Floats
+from fdrun.drivers.solution import Solution
+from fdrun.formulas import Formula
+from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.region import EDGE, OUTSIDE, Region
+from fdrun.measures.flows import Flows
+from fdrun.problems.derived import EXACT
+from fdrun.problems.diffusion import Problem
+
+_NOTHING_FLOWS = 1e4
+"""Flows of less than this many times their round-off are too small to balance."""
+_MOST_BOXES = 20_000
+"""Beside those of the coarse grid, for the integral of a source."""
+
+
+def scheme_totals(solution: Solution) -> dict[str, float]:
+    """A conservative scheme's own integrals of the source, the sink and the storage."""
+    system, vector = solution.discretisation, solution.solved.values
+    if system is None or solution.flows is None:
+        return {}
+    problem, unknown = system.problem, system.operator.unknown
+    totals = {
+        "source": np.sum(system.sample(problem.source, problem.time) * unknown),
+        "sink": np.sum(system.sample(problem.sigma, problem.time) * vector),
+    }
+    if solution.rate is not None:
+        storage = system.operator.apply(vector) - system.forcing(problem.time)
+        totals["storage"] = np.sum(storage * (system.mass != 0))
+    return {name: float(total * np.prod(system.cut.grid.spacing)) for name, total in totals.items()}
+
+
+def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> float | None:
+    """What the terms fail to add up to, over half the sum of their sizes.
+
+    The size of a term counts what it adds and what it takes. None where the balance says nothing:
+    if a flow is infinite, if nothing flows, or if the data alone fix every term. `noise` is u's.
+    """
+    problem = flows.problem
+    depends_on_u = flows.conductance.any() or set(flows.densities) - {"source"}
+    if flows.infinite or not depends_on_u:
+        return None
+    missing, size = flows.net.sum() - flows.absorbed.sum(), flows.gross.sum()
+    size += np.abs(flows.absorbed).sum()
+    for name, (by_block, shares) in flows.amounts.items():
+        total = own_totals.get(name, by_block.sum() + shares.sum())
+        if (
+            name == "source"
+            and problem.source.key != EXACT
+            and not problem.source.piecewise_constant
+        ):
+            total = true_source(problem)
+        missing -= total
+        size += max(abs(total), np.abs(by_block).sum() + np.abs(shares).sum())
+    if size <= _NOTHING_FLOWS * noise * flows.conductance.sum() or not size:
+        return None
+    return float(abs(missing) / (size / 2))
+
+
+@functools.lru_cache(maxsize=16)
+def true_source(problem: Problem) -> float:
+    """The integral of the source, on boxes that are halved until they resolve it."""
+    at_time = problem.source.map(lambda formula: formula.substitute(t=Formula(problem.time)))
+    blocks, jumps = Blocks(problem.coarse_grid(), 2), at_time.jumps()
+    regions, total = [problem.region, *problem.partition.regions, *jumps], 0.0
+    formulas = [formula for formula in at_time.distinct if formula.constant is None]
+    unresolved = _Unresolved(formulas, jumps)
+    chosen = blocks.survey(problem.region) != OUTSIDE
+    for rule, _ in blocks.rules(regions, chosen, 6 if problem.dimension < 3 else 5, unresolved):
+        total += float(
+            rule.weights @ at_time.at(rule.points, problem.partition.side_at(rule.points))
+        )
+    return total
+
+
+class _Unresolved:
+    """Whether two low Gauss rules disagree on a box, or bounds show a peak that both miss."""
+
+    def __init__(self, formulas: list[Formula], jumps: list[Region]) -> None:
+        self.formulas, self.jumps = formulas, jumps
+        self.scale, self.budget = 0.0, _MOST_BOXES
+
+    def __call__(self, low: Floats, high: Floats) -> Bools:
+        volume, doubt = np.prod(high - low, axis=0), np.zeros(low.shape[1])
+        for formula in self.formulas:
+            (rough, _), (fine, seen) = (_mean(formula, low, high, points) for points in (3, 4))
+            bound = np.abs(formula.bounds(low, high)).max(axis=0)
+            missed = np.where(np.isfinite(bound) & (bound > 10 * seen), bound, 0)
+            doubt = np.maximum(doubt, volume * np.maximum(np.abs(fine - rough), missed))
+            self.scale = max(self.scale, float(volume @ np.abs(fine)))
+        split = doubt > 1e-8 * self.scale
+        for jump in self.jumps:  # The rule follows those by itself.
+            split &= jump.survey(low, high) != EDGE
+        worst_first = np.flatnonzero(split)[np.argsort(-doubt[split])]
+        split[worst_first[self.budget // 2 ** (len(low) + 1) :]] = False
+        self.budget -= int(split.sum()) * 2 ** len(low)
+        return np.asarray(split)
+
+
+def _mean(formula: Formula, low: Floats, high: Floats, points: int) -> tuple[Floats, Floats]:
+    """A Gauss rule's mean over each box, and the largest size that it sees."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    index = np.array(list(itertools.product(range(points), repeat=len(low)))).T
+    places = low[:, :, None] + (high - low)[:, :, None] * (nodes[index][:, None] + 1) / 2
+    values = np.nan_to_num(formula.raw(places), posinf=0, neginf=0)
+    return values @ np.prod(weights[index] / 2, axis=0), np.abs(values).max(axis=1)

@@ -1,0 +1,197 @@
+"""The flow in through each boundary condition: the integral of q = beta du/dn along its wall.
+
+Where the condition gives q, from its data and from u, that is integrated. On a wall where u is
+held, q is a derivative of the solution, which is poor there and singular at corners. So it is
+taken from the interior. For any weight w, the divergence theorem gives
+
+    ∮ w q = ∫ beta grad u · grad w + ∫ w (source + sigma u + capacity u_t) + ∫ w [beta du/dn],
+
+the last along the interfaces. With w = 1 on the wall in question and 0 on the other held walls,
+that is its flow. Where two held walls meet, what w gets wrong is made up from the gradient.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fdrun.arrays import Bools, Floats, Nodal
+from fdrun.drivers.solution import Solution
+from fdrun.geometry.quadrature import Rule
+from fdrun.measures.cutoffs import Cutoff, cutoffs
+from fdrun.measures.integrals import Quadrature
+from fdrun.operators.reconstruction import Reconstruction
+from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import singular_places
+
+_STIFF_BIOT = 1000
+"""A Robin wall with a larger Biot number is as good as held: its q is a small difference."""
+_DEPTH_OF_BOX, _DEPTH_OF_BODY = 0.1, 0.5
+"""A weight reaches this share of the box, and at most this share of volume over held wall. That
+keeps its ramp away from the wall, and leaves a part of the domain for the balance to test."""
+
+
+@dataclass(frozen=True)
+class Density:
+    """One term of div(beta grad u): a coefficient of the problem, times a field if there is one."""
+
+    coefficient: Data
+    field: Reconstruction | None = None
+
+    def on_nodes(self, quadrature: Quadrature, t: float) -> Nodal:
+        values = self.coefficient.on(quadrature.cut, t)
+        return values if self.field is None else values * self.field.values
+
+    def at(self, problem: Problem, points: Floats, near_edge: bool) -> Floats:
+        side = problem.partition.side_at(points)
+        values = self.coefficient.at(points, side, t=problem.time)
+        if self.field is None:
+            return values
+        field: Floats = self.field.evaluate(points, side, near_edge=near_edge)[0]
+        return values * np.nan_to_num(field)
+
+
+@dataclass(frozen=True)
+class Flows:
+    problem: Problem
+    solution: Solution
+    quadrature: Quadrature
+    on_wall: Floats
+    """u at the points of the quadrature's wall."""
+
+    @cached_property
+    def densities(self) -> dict[str, Density]:
+        problem, solution = self.problem, self.solution
+        terms = {"source": Density(problem.source), "sink": Density(problem.sigma, solution.u)}
+        if solution.rate is not None:
+            terms["storage"] = Density(problem.capacity, solution.rate)
+        return {name: term for name, term in terms.items() if term.coefficient.constant != 0}
+
+    @cached_property
+    def amounts(self) -> dict[str, tuple[Floats, Floats]]:
+        """Each density's integral over each regular block, and its share at each other point."""
+        quadrature, rule, problem = self.quadrature, self.quadrature.rule, self.problem
+        return {
+            name: (
+                quadrature.by_block(term.on_nodes(quadrature, problem.time)),
+                rule.weights * term.at(problem, rule.points, near_edge=True),
+            )
+            for name, term in self.densities.items()
+        }
+
+    @cached_property
+    def absorbed(self) -> Floats:
+        """The share of the flux jump at each point of the interfaces."""
+        weights, interface = self.quadrature.interfaces
+        return weights * interface.jumps(self.problem.time)[1]
+
+    @cached_property
+    def held(self) -> Bools:
+        """The points of the wall at which the condition fixes u, and not q."""
+        a, b = self.quadrature.boundary.coefficients()
+        return np.asarray(np.abs(a) * np.ptp(self.problem.box, axis=1).max() > _STIFF_BIOT * abs(b))
+
+    @cached_property
+    def _beta_on_wall(self) -> Floats:
+        beta = self.problem.beta.map(lambda formula: formula)  # It may vanish on a wall.
+        return self.quadrature.boundary.evaluate(beta, t=self.problem.time)
+
+    @cached_property
+    def along_wall(self) -> Floats:
+        """The share of q at each point of the wall."""
+        problem, wall, held = self.problem, self.quadrature.boundary, self.held
+        a, b = wall.coefficients()
+        factors = np.array(problem.axis_factors)[:, None]
+        # With a diffusivity for each axis, the slope along a slanted wall carries heat out too.
+        needed = held | (np.ptp(factors) > 0)
+        gradient = np.zeros(wall.points.shape)
+        gradient[:, needed] = self.solution.u.evaluate(
+            wall.points[:, needed], wall.side[needed], gradient=True, normal=wall.normal[:, needed]
+        )[1:]
+        given = (wall.values(problem.time) - a * self.on_wall) / np.where(held, 1, b)
+        gradient += ~held * (given - np.sum(gradient * wall.normal, axis=0)) * wall.normal
+        q = self._beta_on_wall * np.sum(factors * gradient * wall.normal, axis=0)
+        return np.asarray(np.nan_to_num(self.quadrature.wall.rule.weights * q))
+
+    @cached_property
+    def infinite(self) -> dict[int, int]:
+        """The sign of each condition's flow that is infinite; 0 if it is so in both directions."""
+        signs: dict[int, int] = {}
+        for place in singular_places(self.problem):
+            for condition, sign in place.infinite_flows:
+                signs[condition] = sign if signs.get(condition, sign) == sign else 0
+        return signs
+
+    @cached_property
+    def net(self) -> Floats:
+        """The flow through each condition; NaN where it is infinite."""
+        flows = self._from_solution() if self.solution.flows is None else self.solution.flows.copy()
+        flows[list(self.infinite)] = np.nan
+        return flows
+
+    @cached_property
+    def gross(self) -> Floats:
+        """What passes through each condition's wall, in and out together."""
+        q = self.along_wall
+        both_ways = np.minimum(self._by_condition(q * (q > 0)), self._by_condition(-q * (q < 0)))
+        return np.asarray(np.abs(self.net) + 2 * both_ways)
+
+    @cached_property
+    def conductance(self) -> Floats:
+        """Roughly, by how much a unit change of u near each condition's wall moves its flow."""
+        a, b = self.quadrature.boundary.coefficients()
+        slope = np.where(self.held, 1 / self._depth, np.abs(a / np.where(self.held, 1, b)))
+        beta = self._beta_on_wall * max(self.problem.axis_factors)
+        return self._by_condition(self.quadrature.wall.rule.weights * beta * slope)
+
+    def _by_condition(self, shares: Floats) -> Floats:
+        chosen, count = self.quadrature.boundary.chosen, len(self.problem.conditions)
+        return np.bincount(chosen, shares, count).astype(float)
+
+    @cached_property
+    def _depth(self) -> float:
+        area = self.quadrature.wall.rule.weights[self.held].sum()
+        body = _DEPTH_OF_BODY * self.quadrature.volume / area if area else np.inf
+        return float(min(body, _DEPTH_OF_BOX * np.ptp(self.problem.box, axis=1).max()))
+
+    def _from_solution(self) -> Floats:
+        wall, held, flows = self.quadrature.boundary, self.held, self._by_condition(self.along_wall)
+        if not held.any():
+            return flows
+        places = singular_places(self.problem) if self.problem.dimension == 2 else ()
+        avoid = [(place.point, min(self._depth, place.clearance) / 2) for place in places]
+        weights = cutoffs(
+            self.quadrature.blocks, wall.points[:, held], wall.chosen[held], self._depth, avoid
+        )
+        for condition, weight in weights.items():
+            if condition not in self.infinite:
+                left_to_wall = (wall.chosen == condition) - weight.at(wall.points)[0]
+                flows[condition] = self._from_interior(weight) + left_to_wall @ self.along_wall
+        return flows
+
+    def _from_interior(self, weight: Cutoff) -> float:
+        """∮ w q"""
+        quadrature, blocks = self.quadrature, self.quadrature.blocks
+        plateau, ramp = weight.plateau(), weight.ramp()
+        block = blocks.holding(quadrature.rule.points)
+        on_plateau, on_ramp = plateau.ravel()[block], ramp.ravel()[block]
+        total = sum(
+            float(by_block[plateau].sum() + shares[on_plateau].sum())
+            for by_block, shares in self.amounts.values()
+        )
+        total += float(weight.at(quadrature.interfaces[1].points)[0] @ self.absorbed)
+        total += self._over_ramp(weight, quadrature.rule[on_ramp], near_edge=True)
+        whole = ramp & quadrature.regular
+        return total + self._over_ramp(weight, quadrature.whole_blocks(whole), near_edge=False)
+
+    def _over_ramp(self, weight: Cutoff, rule: Rule, near_edge: bool) -> float:
+        problem, points = self.problem, rule.points
+        side = problem.partition.side_at(points)
+        gradient = self.solution.u.evaluate(points, side, gradient=True, near_edge=near_edge)[1:]
+        w, slope = weight.at(points)
+        beta = problem.beta.at(points, side, t=problem.time)
+        integrand = beta * (np.array(problem.axis_factors) @ (gradient * slope))
+        for term in self.densities.values():
+            integrand += w * term.at(problem, points, near_edge)
+        return float(np.nansum(rule.weights * integrand))
