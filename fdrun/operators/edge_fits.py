@@ -158,6 +158,14 @@ def _attempts(dimension: int, full_degree: int) -> Iterator[_Attempt]:
 
 def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     """The first fit at each site that passes the checks, in groups, with the poorest last."""
+    found, failed = try_sites(cut, sites, degree)
+    if len(failed):
+        raise too_few_nodes(sites.point[:, failed[0]])
+    return found
+
+
+def try_sites(cut: Cut, sites: Sites, degree: int) -> tuple[list[Fits], Ints]:
+    """As `fit_sites`, and also the sites at which even a plane fails."""
     found: list[Fits] = []
     todo = np.arange(len(sites))
     for attempt in _attempts(cut.grid.dimension, degree):
@@ -167,10 +175,14 @@ def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
         found += [fits for fits in results if len(fits.sites)]
         todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))
         if not len(todo):
-            return found
-    raise SolveError(
-        f"near {show_point(sites.point[:, todo[0]])} the grid has too few nodes to estimate the "
-        "flux, even to first order. Use a finer grid."
+            break
+    return found, todo
+
+
+def too_few_nodes(point: Floats) -> SolveError:
+    return SolveError(
+        f"near {show_point(point)} the grid has too few nodes to estimate the flux, even to first "
+        "order. Use a finer grid."
     )
 
 
