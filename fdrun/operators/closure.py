@@ -37,6 +37,8 @@ WITH_CONDITIONS = "with conditions"
 
 _MOST_ROUNDS = 8
 """Of steps 3 and 4. Most shapes need one, and a layer two nodes thick about five."""
+_PARALLEL = np.cos(np.radians(10))
+"""Edges that face each other more squarely than this form a passage, and not a wedge."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,10 @@ def close_edges(cut: Cut, order: int, given: EdgeConditions) -> Closure:
 
     poorest_last = np.argsort(-polynomials.degree, kind="stable")
     fallbacks = Counter(step for step in steps[poorest_last] if step != FULL)
-    return Closure(ghosts, tuple(fallbacks.items()), _warnings(edges, polynomials, order, growing))
+    warnings = _warnings(edges, polynomials, order, growing)
+    if len(cramped) and not warnings:
+        warnings = _narrow_passage(edges, order)
+    return Closure(ghosts, tuple(fallbacks.items()), warnings)
 
 
 def _cramped(edges: Edges, fits: list[Fits]) -> Ints:
@@ -165,3 +170,26 @@ def _warnings(edges: Edges, polynomials: Polynomials, order: int, growing: Ints)
             "a finer grid or a method of lower order."
         )
     return tuple(warnings)
+
+
+def _narrow_passage(edges: Edges, order: int) -> tuple[str, ...]:
+    """A warning about a passage that is narrower than half the degree, and carries a flux.
+
+    Its fits can have the full degree, from where it widens. But they are far less accurate, and
+    what they leak shifts all that lies behind the passage.
+    """
+    cut, least_width = edges.cut, (order + 1) / 2
+    c, line = cut.crossings, cut.line(order + 3)
+    end = np.arange(len(c)), line.count - 1
+    opposite = line.columns[end] - cut.grid.size
+    closed, opposite = opposite >= 0, np.maximum(opposite, 0)
+    width = (c.theta - line.positions[end]) * np.abs(np.sum(c.normal * c.step, axis=0))
+    facing = np.sum(c.normal * c.normal[:, opposite], axis=0) < -_PARALLEL
+    needs_slope = edges.sites.needs_slope[: len(c)]
+    width = np.where(closed & facing & needs_slope, width, np.inf)
+    if width.min() >= least_width:
+        return ()
+    return (
+        f"near {show_point(c.point[:, width.argmin()])} a passage is only {width.min():.2g} steps "
+        "wide, so the error may be large. Use a finer grid.",
+    )
