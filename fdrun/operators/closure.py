@@ -44,7 +44,7 @@ _PARALLEL = np.cos(np.radians(10))
 @dataclass(frozen=True)
 class Closure:
     ghosts: Ghosts
-    """Their data are the wall's value or g at each crossing; then, with interfaces, q at each."""
+    """Their data are the wall's value or g at each crossing; then, with materials, q at each."""
     fallbacks: tuple[tuple[str, int], ...]
     """How many fits took each step down from the full one."""
     warnings: tuple[str, ...]
@@ -114,10 +114,11 @@ class _Refitting:
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             ghosts = eliminate(edges, self.polynomials)
             growing = growing_nodes(cut, self.order, ghosts, watched)
-            near = np.flatnonzero(np.isin(edges.sites.anchor, growing))
-            near = np.intersect1d(np.append(near, edges.partner[near]), cramped)
-            if not len(near) or not rounds_left:
+            if not len(growing) or not rounds_left:
                 break
+            beside = growing[:, None] + np.r_[0, cut.grid.strides, -cut.grid.strides]
+            near: Ints = np.flatnonzero(np.isin(edges.sites.anchor, beside))
+            near = distinct(near, np.intersect1d(edges.partner[near], cramped))
             self._refit(near, least_degree=np.zeros_like(self.polynomials.degree))
         return ghosts, growing
 

@@ -43,8 +43,6 @@ class EdgeConditions:
 
     a: Floats
     b: Floats
-    beyond: Ints
-    """The material past the crossing."""
     beta: Floats
     beta_beyond: Floats
     resistance: Floats
@@ -67,7 +65,7 @@ class Edges:
     """The site is on an interface with no node beyond it, and so has no condition."""
 
     def no_node_beyond(self, site: int) -> SolveError:
-        name = self.given.names[self.given.beyond[site] - 1]
+        name = self.given.names[self.cut.crossings.beyond[site] - 1]
         return SolveError(
             f"near {show_point(self.sites.point[:, site])} the layer of {quote(name)} holds no "
             "node. Use a finer grid."
@@ -76,8 +74,7 @@ class Edges:
     @property
     def width(self) -> int:
         """The nodes and the data."""
-        c = self.cut.crossings
-        return self.cut.grid.size + len(c) * (2 if c.on_interface.any() else 1)
+        return self.cut.grid.size + len(self.cut.crossings) * min(self.cut.partition.count, 2)
 
 
 @dataclass(frozen=True)
@@ -96,12 +93,12 @@ def edges_of(cut: Cut, layers: int, given: EdgeConditions) -> Edges:
     own = np.arange(len(c))
     back = c.find(c.node + cut.grid.strides @ c.step, -c.step)
     paired = (back >= 0) & c.on_interface[back] & np.all(c.point == c.point[:, back], axis=0)
-    paired &= c.on_interface & (cut.side.ravel()[c.node[back]] == given.beyond)
+    paired &= c.on_interface & (c.side[back] == c.beyond)
     # Next to a wall or a third material, the far side may have no node on the same grid line.
     lone = np.flatnonzero(c.on_interface & ~paired)
     anchors: Ints = lone
     if len(lone):
-        anchors = nearest_unknowns(cut, c.point[:, lone], given.beyond[lone], _FARTHEST_ANCHOR)
+        anchors = nearest_unknowns(cut, c.point[:, lone], c.beyond[lone], _FARTHEST_ANCHOR)
     slivers, lone = lone[anchors < 0], lone[anchors >= 0]
 
     partner = np.where(paired, back, own)

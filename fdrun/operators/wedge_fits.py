@@ -37,8 +37,8 @@ _CLOUDS = ((2.0, 3.0), (3.5, 6.0))
 weights. The second is less accurate, and more often stable."""
 _LEAST_SLOPE_PER_VALUE = 1.0
 """As in `edge_fits`. Of 0.1 to 4, the values 1 and 2 gave the fewest outliers on triangles."""
-_LARGEST_AMPLIFICATION = 16
-"""Times 2^degree. It is lenient, since a lower degree costs more than large weights do."""
+_LARGEST_AMPLIFICATION = 4
+"""Times 2^degree, as in `edge_fits`. At 1 wedges lose their degree; at 16 channels lose digits."""
 _BATCH_ENTRIES = 400_000
 
 

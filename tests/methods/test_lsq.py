@@ -106,7 +106,9 @@ def test_nothing_reaches_across_a_thin_gap(method, gap):
 def test_a_channel_too_thin_for_the_fits_is_counted_and_warned_about():
     problem = {"box": SQUARE, "domain": "abs(y - 0.2*x) < 0.06", "exact": SMOOTH}
     result = run(problem, "lsq6", 40)
-    assert sum(count for step, count in result.fallbacks.items() if "degree" in step) > 50
+    poor = sum(count for step, count in result.fallbacks.items() if "degree" in step)
+    assert sum(result.fallbacks.values()) > 50
+    assert result.warnings[0].startswith(f"{poor} of ")
     assert "fell back" in result.warnings[0]
     assert result.errors["max"] < 2e-3
 
