@@ -1,18 +1,28 @@
-"""LU factorisation: banded in 1D, SuperLU otherwise, with iterative refinement."""
+"""LU factorisation: with iterative refinement.
+
+It is banded in 1D, multifrontal for large systems with wide rows, and SuperLU's otherwise.
+"""
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from fdrun.arrays import Floats, largest
+from fdrun.arrays import Floats, Ints, largest
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
+from fdrun.solvers.condensation import Chains, Solve, condensed
+from fdrun.solvers.fronts import multifrontal
+
+_FEW_ENTRIES = 120_000
+"""Up to this many, SuperLU is faster than fronts that are gathered in Python."""
+_BACKWARD_ERROR = 1e-10
 
 SINGULAR = (
     "the linear system is singular to working precision. A negative sigma, or a Robin condition "
@@ -34,7 +44,7 @@ class Direct(Solver):
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
         unknown = operator.unknown
         banded = operator.cut.grid.dimension == 1 and not operator.extras
-        solve = factorise(operator.matrix(), banded)
+        solve = factorise(operator.matrix(), banded, structure(operator, np.flatnonzero(unknown)))
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
             values = operator.spread(solve(right_side[unknown]))
@@ -58,7 +68,30 @@ class Direct(Solver):
         return 300 + 25 * float(fill[dimension - 1])
 
 
-def factorise(matrix: Sparse, banded: bool = False) -> Callable[[Floats], Floats]:
+@dataclass(frozen=True)
+class Structure:
+    """What is known of a matrix beside its entries."""
+
+    points: Floats
+    """Where each unknown lies."""
+    chains: Chains = ()
+
+
+def structure(operator: Operator, entries: Ints) -> Structure | None:
+    """Of the operator's matrix on some entries of a vector, which include all the extras.
+
+    None where it would not help: SuperLU is as fast on the narrow rows of order two.
+    """
+    grid, extras = operator.cut.grid, operator.extras
+    if extras is None:
+        wide = operator.stencil.order > 2 and grid.dimension > 1
+        return Structure(grid.points(entries)) if wide else None
+    nodes = entries[entries < grid.size]
+    chains = [[len(nodes) + block for block in chain] for chain in extras.chains]
+    return Structure(np.hstack([grid.points(nodes), extras.points]), chains)
+
+
+def factorise(matrix: Sparse, banded: bool = False, known: Structure | None = None) -> Solve:
     """A function that solves with the matrix. Rows are scaled first, so units do not matter."""
     matrix = sparse.csr_array(matrix, copy=True)
     lengths = np.diff(matrix.indptr)
@@ -67,14 +100,45 @@ def factorise(matrix: Sparse, banded: bool = False) -> Callable[[Floats], Floats
     scale = 1 / np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     matrix.data *= np.repeat(scale, lengths)
     if banded:
-        entries = matrix.tocoo()
-        width = int(np.abs(entries.row - entries.col).max())
-        band = np.zeros((3 * width + 1, matrix.shape[0]))
-        band[2 * width + entries.row - entries.col, entries.col] = entries.data
-        lu, pivots, status = lapack.dgbtrf(band, width, width)
-        if status:
-            raise IllPosedError(SINGULAR)
-        return lambda b: np.asarray(lapack.dgbtrs(lu, width, width, scale * b, pivots)[0])
+        solve = _banded(matrix)
+    elif known is None:
+        solve = _superlu(matrix)
+    else:
+        with _lapack_errors():
+            solve = _structured(matrix, known)
+    return lambda b: solve(scale * b)
+
+
+def _banded(matrix: Sparse) -> Solve:
+    entries = matrix.tocoo()
+    width = int(np.abs(entries.row - entries.col).max())
+    band = np.zeros((3 * width + 1, matrix.shape[0]))
+    band[2 * width + entries.row - entries.col, entries.col] = entries.data
+    lu, pivots, status = lapack.dgbtrf(band, width, width)
+    if status:
+        raise IllPosedError(SINGULAR)
+    return lambda b: np.asarray(lapack.dgbtrs(lu, width, width, b, pivots)[0])
+
+
+def _structured(matrix: Sparse, known: Structure) -> Solve:
+    if known.chains:
+        return condensed(
+            matrix,
+            known.chains,
+            lambda rest, kept: factorise(rest, known=Structure(known.points[:, kept])),
+        )
+    if len(known.points) > 1 and matrix.nnz > _FEW_ENTRIES:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            solve = multifrontal(matrix, known.points)
+            # Its pivoting is limited, so it is tried once. SuperLU takes over if it falls short.
+            trial = np.random.default_rng(0).random(matrix.shape[0])
+            right_side = matrix @ trial
+            if largest(matrix @ solve(right_side) - right_side) < _BACKWARD_ERROR:
+                return solve
+    return _superlu(matrix)
+
+
+def _superlu(matrix: Sparse) -> Solve:
     with superlu_errors():
         factors = splu(
             matrix.tocsc(),
@@ -85,9 +149,19 @@ def factorise(matrix: Sparse, banded: bool = False) -> Callable[[Floats], Floats
 
     def solve(b: Floats) -> Floats:
         with superlu_errors():
-            return np.asarray(factors.solve(scale * b))
+            return np.asarray(factors.solve(b))
 
     return solve
+
+
+@contextlib.contextmanager
+def _lapack_errors() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise IllPosedError(SINGULAR) from error
+    except MemoryError as error:
+        raise SolveError(TOO_LARGE) from error
 
 
 @contextlib.contextmanager
