@@ -1,0 +1,182 @@
+"""The base grid and its patches as one linear system.
+
+Each patch has the problem's equations on its own unknowns. The patches overlap, and every point of
+the domain has one owner: the fan whose core holds it, or else the finest grid whose zone does. An
+unknown at the rim of a patch is tied to the owner of its place:
+
+    (the owner's interpolant there) - u = 0
+
+A vector holds the base grid's nodes, then the nested grids' used nodes, then the fans' points. A
+node of the base grid that lies deep within a patch holds zero; `function` gives its true value.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fdrun.arrays import Floats, Ints, Nodal, show_point
+from fdrun.clock import load
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.operators.discretisation import Discretisation
+from fdrun.operators.ghosts import gaps
+from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows
+from fdrun.operators.reconstruction import Reconstruction
+from fdrun.operators.stencil import Stencil
+from fdrun.patches.fan import Fan
+from fdrun.patches.fan_rows import fan_rows
+from fdrun.patches.function import CompositeFunction
+from fdrun.patches.nest import Discretise, Nest, held_nodes, spread_rows
+from fdrun.patches.patchwork import Patchwork
+from fdrun.patches.placement import Layout, layout
+from fdrun.patches.resolution import Resolution
+from fdrun.patches.rows import Rows
+from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
+
+
+def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) -> Discretisation:
+    """The method `discretise` on a grid, with the patches that the problem needs."""
+    plan, cut = layout(problem, grid, order), problem.cut(grid)
+    if not plan:
+        plain = discretise(problem, cut)
+        return replace(plain, warnings=_notes(plan) + plain.warnings)
+    cuts = [cut, *(Cut.of(zone.grid, problem.domain, problem.partition) for zone in plan.nested)]
+    nests = [Nest(problem, part, plan, k, order) for k, part in enumerate(cuts)]
+    fans = [Fan(Resolution.of(problem, core.corner, core.spacing, order)) for core in plan.cores]
+    patchwork = Patchwork(plan, nests, fans)
+
+    closures = [nest.closure(discretise) for nest in nests]
+    rows = [nest.rows(closure) for nest, closure in zip(nests[1:], closures[1:], strict=True)]
+    rows += [fan_rows(problem, fan) for fan in fans]
+    held = [held_nodes(closures[0].operator)]
+    held += [start + part.held for start, part in zip(patchwork.starts[1:], rows, strict=False)]
+    tied, interpolants = patchwork.ties(rows)
+    sources = [closures[0].data, *(part.data for part in rows)]
+    counts = sum((Counter(dict(closure.fallbacks)) for closure in closures), Counter[str]())
+    # In a thin layer, fits of a low degree are planned for. They are news only where a plan failed.
+    in_trouble = bool(plan.unserved) or plan.unresolved.size > 0
+    warnings = [warning for closure in closures if in_trouble for warning in closure.warnings]
+    return Composite(
+        problem=problem,
+        operator=_operator(problem, patchwork, closures[0].operator, rows, (tied, interpolants)),
+        order=order,
+        data=lambda t: np.concatenate([data(t) for data in sources]),
+        fallbacks=tuple(counts.items()),
+        warnings=(*_notes(plan), *warnings[:1]),
+        patchwork=patchwork,
+        rows=rows,
+        held=np.concatenate(held),
+        links=np.array([tied, interpolants.indices[interpolants.indptr[:-1]]]),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composite(Discretisation):
+    patchwork: Patchwork
+    rows: Sequence[Rows]
+    """Of each patch after the base grid."""
+    held: Ints
+    """The entries beside a wall whose condition involves u itself."""
+    links: Ints
+    """Each tied entry, above one of the entries that it is tied to."""
+
+    def sample(self, data: Data, t: float = 0.0) -> Nodal:
+        base = self.patchwork.nests[0]
+        at_nodes = np.ravel(data.on(base.active_cut, t) * base.active)
+        return np.concatenate([at_nodes, *(part.sample(data, t) for part in self.rows)])
+
+    def function(self, vector: Floats, t: float | None) -> Reconstruction:
+        return CompositeFunction(self.problem, self.patchwork, vector, t)
+
+    @cached_property
+    def pieces(self) -> Ints:
+        """The base grid may miss a narrow neck, or a whole piece, that a nested grid has."""
+        labels = self.patchwork.own_pieces()
+        count = labels.max() + 1
+        graph = sparse.coo_array((np.ones(self.links.shape[1]), labels[self.links]), (count, count))
+        _, joined = load("scipy.sparse.csgraph").connected_components(graph, directed=False)
+        return np.asarray(joined[labels])
+
+    def floating(self) -> tuple[int, ...]:
+        if all(condition.kind == "dirichlet" for condition in self.problem.conditions):
+            return ()
+        pieces = self.pieces
+        fixed = np.append(
+            pieces[self.held], pieces[np.asarray(self.sample(self.problem.sigma)) != 0]
+        )
+        solved = np.flatnonzero(np.bincount(pieces[np.asarray(self.mass) != 0]))
+        return tuple(np.setdiff1d(solved, fixed).tolist())
+
+
+def _operator(
+    problem: Problem,
+    patchwork: Patchwork,
+    closure: Operator,
+    rows: list[Rows],
+    ties: tuple[Ints, Sparse],
+) -> Operator:
+    base, size = patchwork.nests[0], int(patchwork.starts[-1])
+    cut, nodes = base.cut, base.cut.grid.size
+    at_edges = np.flatnonzero(base.active.ravel()[closure.rows])
+    irregular = (cut.unknown & ~base.active).ravel()
+    irregular[closure.rows[at_edges]] = True
+    irregular_nodes = np.flatnonzero(irregular)
+    entries = np.append(irregular_nodes, np.arange(nodes, size))
+
+    def on_base(matrix: Sparse) -> Sparse:
+        places = np.searchsorted(irregular_nodes, closure.rows[at_edges])
+        return spread_rows(matrix[at_edges], places, len(irregular_nodes))
+
+    own = _block_diagonal([on_base(closure.coupling), *(part.coupling for part in rows)])
+    tied, interpolants = ties
+    given = np.append(tied, np.flatnonzero(cut.unknown & ~base.used))
+    identity = sparse_rows(given[:, None], np.ones((len(given), 1)), size)
+    tying = spread_rows(interpolants, np.searchsorted(entries, tied), len(entries))
+    tying -= spread_rows(identity, np.searchsorted(entries, given), len(entries))
+
+    # Multigrid reads the coefficients under the patches too, though no row there uses them.
+    stencil = Stencil.of(problem, cut, closure.stencil.order)
+    if np.any(stencil.reaction):
+        stencil = replace(stencil, reaction=stencil.reaction * base.active)
+    points = np.hstack([part.points for part in rows])
+    extras = Extras(
+        points=points,
+        side=np.concatenate([part.side for part in rows]),
+        anchor=np.full(points.shape[1], np.argmax(cut.unknown)),
+        reaction=np.concatenate([part.reaction for part in rows]),
+        chains=tuple(
+            tuple(start - nodes + block for block in fan.blocks)
+            for fan, start in zip(
+                patchwork.fans, patchwork.starts[len(patchwork.nests) :], strict=False
+            )
+        ),
+    )
+    lift = _block_diagonal([on_base(closure.lift), *(part.lift for part in rows)])
+    return Operator(cut, stencil, entries, own + tying, lift, gaps(problem, cut), extras)
+
+
+def _block_diagonal(blocks: list[Sparse]) -> Sparse:
+    """As SciPy's, without its detour through a list of entries."""
+    starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    moved = [
+        sparse.csr_array(
+            (block.data, block.indices + start, block.indptr), (block.shape[0], starts[-1])
+        )
+        for block, start in zip(blocks, starts.tolist(), strict=False)
+    ]
+    return sparse.vstack(moved, format="csr")
+
+
+def _notes(plan: Layout) -> tuple[str, ...]:
+    if not plan.unresolved.size:
+        return ()
+    return (
+        f"near {show_point(plan.unresolved[:, 0])} the shape or the data have more fine detail "
+        "than nested grids can afford, so the solution may be far off. Simplify them: a very thin "
+        "layer is better given as a contact resistance.",
+    )

@@ -1,0 +1,83 @@
+"""The function behind a composite's vector: at each point, that of the patch which owns it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fdrun.arrays import Bools, Floats, Ints
+from fdrun.operators.reconstruction import Reconstruction
+from fdrun.patches.patchwork import Patchwork
+from fdrun.problems.diffusion import Problem
+
+_STEPS_IN_BOX = 4.01
+"""The most steps of a nested grid along a box that one Gauss rule integrates."""
+_BOX_TO_DISTANCE = 1.01
+"""In a fan, the largest box beside its distance from the tip."""
+
+
+class CompositeFunction(Reconstruction):
+    def __init__(
+        self, problem: Problem, patchwork: Patchwork, vector: Floats, t: float | None
+    ) -> None:
+        self._patchwork, self._vector, self._time = patchwork, vector, t
+        self._functions: dict[int, Reconstruction] = {}
+        base = patchwork.nests[0]
+        cut, trace = base.cut, np.full(len(base.cut.crossings), np.nan)
+        values = vector[: cut.grid.size].reshape(cut.grid.shape).copy()
+        super().__init__(cut, values, trace if t is None else problem.trace(cut, t), base.order)
+        covered = np.flatnonzero(cut.unknown & ~base.used)
+        values.ravel()[covered] = self(cut.grid.points(covered), cut.side.ravel()[covered])
+
+    @cached_property
+    def smooth(self) -> Bools:
+        base = self._patchwork.nests[0]
+        return np.asarray(base.active & (self.cut.blocked.reshape(self.cut.grid.shape) == 0))
+
+    def too_coarse(self, low: Floats, high: Floats) -> Bools:
+        layout, size, centres = self._patchwork.layout, np.max(high - low, axis=0), (low + high) / 2
+        coarse = size > _STEPS_IN_BOX * layout.spacing(centres)
+        for fan in self._patchwork.fans:
+            corner = fan.corner
+            distance = corner.distance(np.clip(corner.tip, low, high))
+            # What a box at the tip leaves out of the integral of |grad u|² falls as size^(2λ).
+            power = 2 * min(max(corner.place.exponent, 0.25), 1.5)
+            least = corner.radius * 10 ** (-(fan.digits - 1) / power)
+            coarse |= size > np.maximum(_BOX_TO_DISTANCE * distance, least)
+        return np.asarray(coarse)
+
+    def evaluate(
+        self,
+        points: Floats,
+        side: Ints,
+        *,
+        gradient: bool = False,
+        normal: Floats | None = None,
+        near_edge: bool = False,
+    ) -> Floats:
+        patchwork, result = self._patchwork, np.empty((1 + gradient * len(points), len(side)))
+        for patch, which in patchwork.by_owner(points):
+            if patch >= len(patchwork.nests):
+                fan, values = patchwork.fans[patch - len(patchwork.nests)], self._values_of(patch)
+                result[:, which] = fan.evaluate(values, points[:, which], side[which], gradient)
+            else:
+                result[:, which] = self._on_grid(patch).evaluate(
+                    points[:, which],
+                    side[which],
+                    gradient=gradient,
+                    normal=None if normal is None else normal[:, which],
+                    near_edge=near_edge,
+                )
+        return result
+
+    def _values_of(self, patch: int) -> Floats:
+        starts = self._patchwork.starts
+        return self._vector[starts[patch] : starts[patch + 1]]
+
+    def _on_grid(self, patch: int) -> Reconstruction:
+        if patch not in self._functions:
+            nest, values = self._patchwork.nests[patch], self._values_of(patch)
+            if patch:
+                values = np.zeros(nest.cut.grid.size)
+                values[nest.nodes] = self._values_of(patch)
+            self._functions[patch] = nest.function(values, self._time)
+        return self._functions[patch]

@@ -1,0 +1,49 @@
+"""Places at which the grid must be finer, and by how many halvings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from fdrun.arrays import Bools, Floats, Ints
+
+MOST_LEVELS = 22
+"""After this many halvings, round-off in the coordinates is a visible share of a step."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    points: Floats
+    level: Ints
+    """How often the spacing of the coarsest grid must be halved there."""
+    radius: Floats
+    """Of the ball that must have that spacing throughout."""
+    graded: Bools
+    """Whether u varies on the scale of the distance from the point, as it does around a corner or
+    a small hole. Beside a thin layer it does not, and the spacing can grow as fast as it likes."""
+
+    @classmethod
+    def of(
+        cls, points: Floats, level: Ints, radius: Floats | float = 0.0, *, graded: bool = True
+    ) -> "Needs":
+        """Those of the points that need any halving."""
+        every = cls(points, level, np.zeros(len(level)) + radius, np.full(len(level), graded))
+        return every[level > 0]
+
+    @classmethod
+    def join(cls, dimension: int, parts: Sequence["Needs"]) -> "Needs":
+        parts = [cls.of(np.zeros((dimension, 0)), np.zeros(0, dtype=np.intp)), *parts]
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(np.concatenate(column, axis=-1) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    def __getitem__(self, which: Ints | Bools) -> "Needs":
+        return Needs(*(getattr(self, field.name)[..., which] for field in fields(self)))
+
+
+def halvings(spacing: float, wanted: Floats) -> Ints:
+    """How often a spacing must be halved to be at most the wanted one."""
+    ratio = np.clip(spacing / np.maximum(wanted, 1e-300), 1, 2.0 ** (MOST_LEVELS + 1))
+    return np.asarray(np.ceil(np.log2(ratio) - 1e-6), dtype=np.intp)

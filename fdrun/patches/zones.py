@@ -1,0 +1,121 @@
+"""Where each nested grid lies: the union of balls around the places that need it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.formulas.formula import Points
+from fdrun.geometry.grid import Box, Grid, roundoff
+
+_MARGIN = 10
+"""The steps from a zone to the walls of its box: room for the nodes tied to other grids."""
+_SMALL_BOX = 100_000
+"""Each box has a fixed cost of about this many nodes, so a smaller one is not worth splitting."""
+
+
+@dataclass(frozen=True)
+class NestedGrid(Grid):
+    """A grid on a part of a larger box, whose formulas keep the round-off of the whole."""
+
+    whole: Box
+
+    @cached_property
+    def roundoff(self) -> Floats:
+        return roundoff(self.whole)
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """The part of a grid's box that is that grid's to solve, unless a finer patch takes it."""
+
+    grid: Grid
+    level: int
+    stride: int
+    tiles: Bools
+    """Whether the zone holds each cube of `stride` steps, counted from the box's first corner."""
+
+    @classmethod
+    def everywhere(cls, grid: Grid) -> "Zone":
+        return cls(grid, 0, max(grid.intervals), np.ones((1,) * grid.dimension, dtype=bool))
+
+    def covers(self, points: Points) -> Bools:
+        """For points whose coordinates need only broadcast against each other."""
+        inside, index = np.True_, []
+        for x, (low, _), h, count in zip(
+            points, self.grid.box, self.grid.spacing, self.grid.intervals, strict=True
+        ):
+            steps = (x - low) / h
+            inside = inside & ((steps > -1e-4) & (steps < count + 1e-4))
+            index.append((np.clip(steps + 1e-4, 0, count - 0.5) // self.stride).astype(np.intp))
+        return np.asarray(inside & self.tiles[tuple(index)])
+
+    @property
+    def nodes(self) -> int:
+        """Roughly how many it holds."""
+        return min(
+            int(np.count_nonzero(self.tiles)) * self.stride**self.grid.dimension, self.grid.size
+        )
+
+
+def zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> list[Zone]:
+    """The union of balls, on boxes cut from a grid over the whole problem."""
+    steps = radii / lattice.spacing.min()
+    stride = 2 * max(int(steps.min() / 16), 1)
+    balls = np.vstack([lattice.steps(centres) // stride, np.ceil(steps / stride)]).astype(np.intp)
+    balls = np.unique(balls, axis=1)
+    count = -(-np.array(lattice.intervals) // stride)
+    margin = -(-_MARGIN // stride)
+    zones = []
+    for group in _clusters(balls, _SMALL_BOX / stride**lattice.dimension):
+        middle, reach = group[:-1], group[-1]
+        first = np.maximum((middle - reach).min(axis=1) - margin, 0)
+        last = np.minimum((middle + reach).max(axis=1) + 1 + margin, count)
+        tiles = _stamped(tuple(last - first), middle - first[:, None], reach)
+        ends = first * stride, np.minimum(last * stride, lattice.intervals)
+        zones.append(Zone(_part_of(lattice, *ends), level, stride, tiles))
+    return zones
+
+
+def _clusters(balls: Ints, small: float) -> Iterator[Ints]:
+    """Groups of the balls, parted at the widest empty slab while their box is large."""
+    low, high = balls[:-1] - balls[-1], balls[:-1] + balls[-1] + 1
+    widest, first = 0, None
+    if math.prod((high.max(axis=1) - low.min(axis=1)).tolist()) > small and balls.shape[1] > 1:
+        for starts, ends in zip(low, high, strict=True):
+            order = np.argsort(starts)
+            gaps = starts[order][1:] - np.maximum.accumulate(ends[order])[:-1]
+            if gaps.max() > widest:
+                widest, first = gaps.max(), starts <= starts[order[gaps.argmax()]]
+    if first is None:
+        yield balls
+    else:
+        yield from _clusters(balls[:, first], small)
+        yield from _clusters(balls[:, ~first], small)
+
+
+def _stamped(shape: tuple[int, ...], middle: Ints, reach: Ints) -> Bools:
+    tiles = np.zeros(shape, dtype=bool)
+    for radius in np.unique(reach).tolist():
+        offsets = np.indices((2 * radius + 1,) * len(shape)).reshape(len(shape), -1) - radius
+        offsets = offsets[:, np.sum(offsets**2, axis=0) <= radius**2 + 1]
+        chosen = middle[:, reach == radius]
+        for part in batches(chosen.shape[1], 1_000_000 // offsets.shape[1]):
+            index = chosen[:, part, None] + offsets[:, None]
+            tiles.ravel()[np.ravel_multi_index(tuple(index), shape, mode="clip")] = True
+    return tiles
+
+
+def _part_of(lattice: Grid, first: Ints, last: Ints) -> NestedGrid:
+    """The nodes between two indices. Exact fractions keep a typed wall on its grid line."""
+    box = []
+    for ends, count, a, b in zip(
+        lattice.box, lattice.intervals, first.tolist(), last.tolist(), strict=True
+    ):
+        low, high = (Fraction(repr(float(end))) for end in ends)
+        box.append((float(low + (high - low) * a / count), float(low + (high - low) * b / count)))
+    return NestedGrid(tuple(box), tuple((last - first).tolist()), lattice.box)
