@@ -1,0 +1,23 @@
+"""Conservative cut cells: order 2. The package `fdrun.volumes` holds the scheme.
+
+Away from the edges it is the five- or seven-point finite volume scheme. In the cells that an edge
+cuts it has multilinear elements, joined to walls and to each other by Nitsche's method.
+"""
+
+from fdrun.geometry.cut import Cut
+from fdrun.methods.base import Method, Reach, register_method
+from fdrun.operators.discretisation import Discretisation
+from fdrun.problems.diffusion import Problem
+from fdrun.volumes.scheme import ORDER, finite_volumes
+
+
+@register_method
+class FiniteVolume(Method):
+    """Conservative cut cells, which converge at corners and in thin layers too."""
+
+    name = "fv"
+    order = ORDER
+    reach = Reach(conditions=("dirichlet", "neumann", "robin"), interfaces=True, materials=True)
+
+    def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
+        return finite_volumes(problem, cut)

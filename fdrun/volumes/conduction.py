@@ -1,0 +1,180 @@
+"""Conduction within each material: the flows between neighbouring unknowns.
+
+A whole cell gives each of its sides an equal share of its cross-section. Summed over the cells
+around a side, that is the two-point flux of the usual finite volume scheme,
+
+    flow = beta · area · (u_end - u_start) / h,    with beta the mean at the two ends.
+
+An element gives ∫ beta grad u · grad v over the part of the cell that it fills. That is exact for a
+linear u however the edge is slanted, which no two-point flux is.
+
+An element that fills little of its cell hardly determines its outer unknowns. So their second
+differences along the grid lines are penalised: the ghost penalty of Burman (2010). Every term
+vanishes for a constant v, so none of them makes or loses heat.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, take
+from fdrun.geometry.quadrature_edges import ranges
+from fdrun.operators.operator import Sparse, sparse_rows
+from fdrun.problems.diffusion import Problem
+from fdrun.volumes.cells import corners, hats, sides_along
+from fdrun.volumes.elements import Elements
+
+GHOST_PENALTY = 0.1
+"""Relative to the conductance of a whole cell's side. More of it adds to the error, and less of it
+needs a larger penalty in Nitsche's terms."""
+
+
+@dataclass(frozen=True)
+class Links:
+    """The sides of the elements along one axis, and those of the whole cells that continue them."""
+
+    start: Ints
+    end: Ints
+    fill: Floats
+    """The largest share of its cell that an element or whole cell beside the link fills."""
+
+    def in_line(self) -> tuple[Ints, Ints]:
+        """Every two links of which the second starts where the first ends."""
+        first = np.searchsorted(self.start, self.end)
+        return ranges(first, np.searchsorted(self.start, self.end, side="right") - first)
+
+    @cached_property
+    def neighbours(self) -> tuple[Ints, Ints, Ints]:
+        """The unknowns with a link on both sides, in order; those before them; and those after."""
+        a, b = self.in_line()
+        order = np.argsort(self.end[a], kind="stable")
+        return self.end[a[order]], self.start[a[order]], self.end[b[order]]
+
+
+@dataclass(frozen=True)
+class Conduction:
+    problem: Problem
+    elements: Elements
+
+    @cached_property
+    def _numbering(self) -> tuple[Ints, Ints]:
+        used = distinct(self.elements.entries.ravel())
+        return used, np.searchsorted(used, self.elements.entries)
+
+    def most_nearby(self, values: Floats, in_whole_cells: float = 0.0) -> Floats:
+        """For each element, the largest value among those that share an unknown with it."""
+        return np.asarray(self._most_at_unknowns(values, in_whole_cells)[self._numbering[1]].max(0))
+
+    def _most_at_unknowns(self, values: Floats, in_whole_cells: float = 0.0) -> Floats:
+        (used, number), cells = self._numbering, self.elements.cells
+        most = np.zeros(len(used))
+        if in_whole_cells:
+            nodes = used[used < cells.grid.size]
+            most[: len(nodes)] = in_whole_cells * (cells.whole_share(nodes, cells.offsets) > 0)
+        for corner in number:
+            np.maximum.at(most, corner, values)
+        return most
+
+    @cached_property
+    def support(self) -> Floats:
+        """The best fill near each element: 1 beside whole cells, and less in a thin layer."""
+        return self.most_nearby(self.elements.fill, in_whole_cells=1.0)
+
+    @cached_property
+    def _beta_weights(self) -> Floats:
+        rule, side = self.elements.rule, self.elements.fragments.side
+        return rule.weights * self.problem.beta.at(rule.points, side[rule.owner])
+
+    @cached_property
+    def beta(self) -> Floats:
+        """The mean in each element."""
+        elements = self.elements
+        amount = elements.total(elements.rule.owner, self._beta_weights)
+        return np.asarray(amount / (elements.fill * elements.cells.volume))
+
+    @cached_property
+    def _per_side(self) -> Floats:
+        """By axis, what turns beta times a volume into a conductance."""
+        return np.asarray(self.problem.axis_factors / self.elements.cells.grid.spacing**2)
+
+    def in_elements(self) -> Floats:
+        """Each element's matrix; shape (elements, corners, corners)."""
+        elements, d = self.elements, self.problem.dimension
+        rule, sides = elements.rule, 2 ** (d - 1)
+        moments = np.zeros((d, sides, sides, len(elements)))
+        for part in batches(len(rule.owner), 1 << 15):
+            owner = rule.owner[part]
+            position = elements.position(rule.points[:, part], owner)
+            runs = np.flatnonzero(np.diff(owner, prepend=-1))
+            for axis in range(d):
+                across = hats(np.delete(position, axis, axis=0))
+                weighted = across * self._beta_weights[part]
+                for i, j in itertools.combinations_with_replacement(range(sides), 2):
+                    sums = np.add.reduceat(weighted[i] * across[j], runs)
+                    np.add.at(moments[axis, i, j], owner[runs], sums)
+        i, j = np.triu_indices(sides, 1)
+        moments[:, j, i] = moments[:, i, j]
+
+        # A whole cell lumps these products. An element does so in proportion to its fill, so that
+        # the scheme does not change abruptly as an edge leaves a cell.
+        unequal = (corners(d - 1)[:, :, None] != corners(d - 1)[:, None, :]).sum(axis=0)
+        lumping = np.eye(sides) / sides - 0.5**unequal / 3 ** (d - 1)
+        moments += lumping[:, :, None] * moments[0].sum(axis=(0, 1))
+
+        unit = np.eye(2**d)
+        rises = np.array([unit[b] - unit[a] for a, b in (sides_along(d, k) for k in range(d))])
+        spread = np.einsum("k,kia,kjb->kijab", self._per_side, rises, rises)
+        return np.asarray(np.tensordot(moments, spread, axes=([0, 1, 2], [0, 1, 2])))
+
+    @cached_property
+    def links(self) -> list[Links]:
+        """For each axis, in the order of their starts."""
+        elements, cells = self.elements, self.elements.cells
+        used = self._numbering[0]
+        nodes, found = used[used < cells.grid.size], []
+        for axis, stride in enumerate(cells.grid.strides):
+            first, last = sides_along(cells.grid.dimension, axis)
+            starts = distinct(nodes - stride, nodes)
+            starts = starts[cells.whole_share(starts, cells.offsets[first]) > 0]
+            start = np.append(elements.entries[first], starts)
+            end = np.append(elements.entries[last], starts + stride)
+            fill = np.append(np.tile(elements.fill, len(first)), np.ones(len(starts)))
+            keys = start * elements.length + end
+            order = np.argsort(keys, kind="stable")
+            runs = np.flatnonzero(np.diff(keys[order], prepend=-1))
+            one = order[runs]
+            found.append(Links(start[one], end[one], np.maximum.reduceat(fill[order], runs)))
+        return found
+
+    def ghost_penalty(self) -> tuple[Ints, Floats]:
+        """Unknowns in threes along a grid line, and the weight on the square of their second
+        difference. The weight fades as the weaker of the two links comes to be well supported."""
+        support, beta = (self._most_at_unknowns(a) for a in (self.support, self.beta))
+        used, triples, weights = self._numbering[0], [], []
+        for links, per_side in zip(self.links, self._per_side, strict=True):
+            a, b = links.in_line()
+            weaker = np.minimum(links.fill[a], links.fill[b])
+            a, b, weaker = (x[weaker < 1 - 1e-9] for x in (a, b, weaker))
+            middle = np.searchsorted(used, links.end[a])
+            lack = np.maximum(1 - weaker / support[middle], 0)
+            triples.append(np.array([links.start[a], links.end[a], links.end[b]]))
+            weights.append(per_side * (support * beta)[middle] * lack**2)
+        return np.hstack(triples), GHOST_PENALTY * self.elements.cells.volume * np.hstack(weights)
+
+    def in_whole_cells(self, nodes: Ints, beta: Nodal) -> Sparse:
+        """The rows of these nodes, from the whole cells around them. `beta` is at the nodes."""
+        cells = self.elements.cells
+        columns, weights = [nodes], [np.zeros(len(nodes))]
+        for axis, stride in enumerate(cells.grid.strides):
+            first, last = sides_along(cells.grid.dimension, axis)
+            for step, own_corners in ((-stride, last), (stride, first)):
+                share = cells.whole_share(nodes, cells.offsets[own_corners])
+                mean = (take(beta, nodes) + take(beta, nodes + step)) / 2
+                conductance = share * mean * cells.volume * self._per_side[axis]
+                columns.append(nodes + step)
+                weights.append(-conductance)
+                weights[0] += conductance
+        return sparse_rows(np.array(columns).T, np.array(weights).T, self.elements.length)
