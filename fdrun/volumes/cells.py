@@ -106,8 +106,10 @@ class Cells:
         jumps = list({jump.condition: jump for jump in typed}.values())
         state = blocks.survey(problem.region)
         whole = state == INSIDE
-        for shape in (partition, *jumps) if partition.regions else jumps:
-            whole &= blocks.survey(shape) != EDGE
+        if partition.regions:
+            whole &= blocks.survey(partition) != EDGE
+        for jump in jumps:
+            whole &= blocks.survey(jump) != EDGE
 
         on_edges = [*problem.wall_jumps, *problem.coupling.fluxes.jumps()]
         regions = [problem.region, *partition.regions, *jumps, *on_edges]

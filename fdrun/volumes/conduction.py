@@ -18,7 +18,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, take
 from fdrun.geometry.quadrature_edges import ranges
@@ -115,8 +114,8 @@ class Conduction:
                 for i, j in itertools.combinations_with_replacement(range(sides), 2):
                     sums = np.add.reduceat(weighted[i] * across[j], runs)
                     np.add.at(moments[axis, i, j], owner[runs], sums)
-        i, j = np.triu_indices(sides, 1)
-        moments[:, j, i] = moments[:, i, j]
+        row, column = np.triu_indices(sides, 1)
+        moments[:, column, row] = moments[:, row, column]
 
         # A whole cell lumps these products. An element does so in proportion to its fill, so that
         # the scheme does not change abruptly as an edge leaves a cell.

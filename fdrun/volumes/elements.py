@@ -50,7 +50,7 @@ class Fragments:
         return self.key % self.materials
 
     def matching(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Every fragment that has one of some keys: the key's place among them, and the fragment."""
+        """Every fragment with one of some keys: the key's place among them, and the fragment."""
         first = np.searchsorted(self.key, keys)
         return ranges(first, np.searchsorted(self.key, keys, side="right") - first)
 
@@ -105,7 +105,7 @@ class Elements:
 
     def total(self, element: Ints, amounts: Floats) -> Floats:
         """For each element, the sum of the amounts that belong to it or to its twins."""
-        return np.bincount(self.twin[element], amounts, len(self))[self.twin]
+        return np.asarray(np.bincount(self.twin[element], amounts, len(self))[self.twin])
 
     @cached_property
     def fill(self) -> Floats:
@@ -208,7 +208,7 @@ def _parts(cut: Cut, cells: Cells, fragments: Fragments) -> Ints:
     faces = [(step, *sides_along(grid.dimension, k)) for k, step in enumerate(grid.strides)]
     for step, theirs, ours in ((0, every, every), *faces):
         which, b = fragments.matching(fragments.key[own] + step * materials)
-        a = own[which]
+        a: Ints = own[which]
         a, b = (k[divided[b] & (a < b)] for k in (a, b))
         ends = fragments.point[:, a], fragments.point[:, b]
         apart = gaps.between(*ends, fragments.side[a], fragments.cell[a], fragments.cell[b])
@@ -216,7 +216,7 @@ def _parts(cut: Cut, cells: Cells, fragments: Fragments) -> Ints:
         links.append(np.array([vertex[ours][:, a].ravel(), vertex[theirs][:, b].ravel()]))
 
     nodes = fragments.cell + cells.offsets[:, None]
-    corner, a = np.nonzero(divided & (cut.side.ravel()[nodes] == fragments.side))
+    corner, a = np.argwhere(divided & (cut.side.ravel()[nodes] == fragments.side)).T
     start, side = grid.points(nodes[corner, a]), fragments.side[a]
     on_interface = np.isin(nodes[corner, a], cut.interface_nodes)
     start[:, on_interface] += cut.into_material(start[:, on_interface], side[on_interface])

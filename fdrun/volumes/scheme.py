@@ -2,9 +2,8 @@
 
     flow in from the neighbours and through the edges = ∫ (source + sigma u + capacity u_t) v
 
-Here v is the unknown's hat function. In a whole cell the integral is taken at the corners, and in
-an element by Gauss rules. In the terms with u, it has the unknown's own value, so the mass is
-diagonal. Each row is divided by the volume of a cell, which makes the regular ones the usual
+Here v is the unknown's hat function. Under the integral, u has the unknown's own value, so the mass
+is diagonal. Each row is divided by the volume of a cell, which makes the regular ones the usual
 centred differences.
 """
 
@@ -14,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, distinct
+from fdrun.arrays import Bools, Floats, Ints, Nodal, distinct
 from fdrun.clock import load
 from fdrun.geometry.cut import Cut
 from fdrun.operators.discretisation import Discretisation
@@ -24,56 +23,13 @@ from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
-from fdrun.volumes.cells import hats
 from fdrun.volumes.conduction import Conduction, Links
 from fdrun.volumes.elements import Elements
 from fdrun.volumes.function import Multilinear
 from fdrun.volumes.nitsche import WallTerms, edge_terms
+from fdrun.volumes.shares import Shares
 
 ORDER = 2
-
-
-@dataclass(frozen=True)
-class Shares:
-    """Integrals of data against the hat function of each unknown, over the volume of a cell."""
-
-    cut: Cut
-    elements: Elements
-    rows: Ints
-    """The irregular rows."""
-    number: Ints
-    """The place in `rows` of the elements' unknowns."""
-
-    def of(self, data: Data, t: float = 0.0) -> Floats:
-        elements, cells = self.elements, self.elements.cells
-        vector, rule, side = np.zeros(elements.length), elements.rule, elements.fragments.side
-        if data.constant == 0:
-            return vector
-        at_nodes = data.on(self.cut, t)
-        np.copyto(vector[: cells.grid.size], np.ravel(at_nodes), where=self.cut.unknown.ravel())
-        nodes = self.rows[self.rows < cells.grid.size]
-        vector[nodes] *= cells.whole_share(nodes, cells.offsets)
-        if data.piecewise_constant:
-            amounts = self._of_one * data.at(elements.fragments.point, side)
-        else:
-            amounts = self._by_corner(rule.weights * data.at(rule.points, side[rule.owner], t=t))
-        vector[self.rows] += np.bincount(self.number.ravel(), amounts.ravel(), len(self.rows))
-        return vector
-
-    @cached_property
-    def _of_one(self) -> Floats:
-        return self._by_corner(self.elements.rule.weights)
-
-    def _by_corner(self, amounts: Floats) -> Floats:
-        elements, rule = self.elements, self.elements.rule
-        totals = np.zeros(self.number.shape)
-        for part in batches(len(amounts), 1 << 15):
-            owner = rule.owner[part]
-            shared = hats(elements.position(rule.points[:, part], owner)) * amounts[part]
-            runs = np.flatnonzero(np.diff(owner, prepend=-1))
-            for total, sums in zip(totals, np.add.reduceat(shared, runs, axis=1), strict=True):
-                np.add.at(total, owner[runs], sums)
-        return totals / elements.cells.volume
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +40,19 @@ class FiniteVolumes(Discretisation):
 
     def sample(self, data: Data, t: float = 0.0) -> Nodal:
         return self.shares.of(data, t)
+
+    def starting_from(self, nodal: Floats, initial: Data) -> Floats:
+        """The vector for initial data, given their values at the grid's nodes.
+
+        Beside an edge an unknown takes their mean over its share of the domain. So the heat is
+        right from the start, and the data are not read outside their material.
+        """
+        rows, vector = self.operator.rows, np.zeros(len(self.operator.unknown))
+        vector[: len(nodal)] = nodal
+        share = self.shares.of(Data.of("initial", 1))[rows]
+        rows, share = rows[share > 0], share[share > 0]
+        vector[rows] = self.shares.of(initial)[rows] / share
+        return vector
 
     def flows(self, vector: Floats, t: float, rate: Floats | None = None) -> Floats:
         walls = self.walls
