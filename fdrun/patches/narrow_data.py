@@ -21,9 +21,9 @@ from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 
 _STEPS = 4
-_ROUGH = (0.1, 0.5, 1.5)
-"""By dimension, the largest fourth difference, as a share of the values. 0.5 leaves a wave about
-seven nodes, and a Gaussian exp(-x²/w²) two in w."""
+_ROUGH = (0.01, 0.1, 1.0)
+"""By dimension, the largest fourth difference, as a share of the values. 0.1 leaves a wave about
+eleven nodes, and a Gaussian exp(-x²/w²) three in w."""
 _FAINT = 0.02
 """Values below this share of the largest count as if they were that large."""
 _MOST_ROUNDS = 16

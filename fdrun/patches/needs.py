@@ -9,6 +9,10 @@ from fdrun.arrays import Bools, Floats, Ints
 
 MOST_LEVELS = 22
 """After this many halvings, round-off in the coordinates is a visible share of a step."""
+GRADING = (16, 16, 8)
+"""By dimension, how many of its own steps a nested grid reaches from a corner or a small hole."""
+SAMPLE_STEPS = 2
+"""An edge that needs a finer grid is sampled at least once in this many of that grid's steps."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ cannot. So each such function is followed by itself, in the cells where its boun
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,18 +19,16 @@ from fdrun.formulas import Formula
 from fdrun.geometry.grid import Grid
 from fdrun.patches.cells import Cells
 from fdrun.patches.corner import Corner
-from fdrun.patches.needs import MOST_LEVELS, Needs, halvings
+from fdrun.patches.needs import MOST_LEVELS, SAMPLE_STEPS, Needs, halvings
 from fdrun.problems.diffusion import Problem
 
 _STEPS_PER_BEND = (0.0, 4.0, 2.5)
 """By dimension, the fewest steps in a radius of curvature."""
-_FEWEST_ACROSS, _MOST_ACROSS = 3.0, (10.0, 6.0, 4.0)
+_FEWEST_ACROSS, _MOST_ACROSS = 2.0, (10.0, 6.0, 4.0)
 """The steps across a layer. The thinner it is, the nearer u is to a straight line across it, and
 the fewer will do. The second number is by dimension."""
-_SAMPLE_STEPS = 4
-"""An edge is sampled at least once in this many of the steps that it needs."""
 _NEWTON_STEPS = 8
-_MOST_CELLS = 20_000
+_MOST_CELLS = 60_000
 """A search that has more than this in one round is following something too small to afford."""
 _MOST_UNSURE = 1000
 """More cells than this with no zero in sight lie along a jump of the function, not an edge."""
@@ -73,10 +71,17 @@ def small_features(problem: Problem, grid: Grid, corners: Sequence[Corner]) -> N
         later = []
         for (leaf, cells), sampled, level in zip(pending, samples, levels, strict=True):
             split = np.full(len(cells), len(cells) - len(sampled.cell) <= _MOST_UNSURE)
-            split[sampled.cell] = size > _SAMPLE_STEPS * h / 2.0**level
+            split[sampled.cell] = size > SAMPLE_STEPS * h / 2.0**level
             later.append((leaf, cells[split].halved()))
-        pending = later if sum(len(cells) for _, cells in later) <= _MOST_CELLS else []
+        pending = later
+        if sum(len(cells) for _, cells in later) > _MOST_CELLS:
+            return _given_up(Needs.join(problem.dimension, found), SAMPLE_STEPS * h / size)
     return Needs.join(problem.dimension, found)
+
+
+def _given_up(needs: Needs, finest: float) -> Needs:
+    """What needs a spacing more than `finest` times finer has not been sampled, and cannot be had."""
+    return replace(needs, level=np.where(2.0**needs.level > finest, MOST_LEVELS + 1, needs.level))
 
 
 def material_at(problem: Problem, points: Floats) -> Ints:
@@ -130,11 +135,10 @@ def _measure(
     curvature = np.concatenate([s.curvature for s in samples])
     ahead, behind = (material_at(problem, points + way * nudge * normal) for way in (1, -1))
     counts = ahead != behind
-    scale, near_fan = np.full(len(counts), extent), np.zeros(len(counts), dtype=bool)
+    scale = np.full(len(counts), extent)
     for corner in corners:
         distance = corner.distance(points)
         counts &= distance > _LEFT_TO_FAN * corner.radius
-        near_fan |= distance < 2 * corner.radius
         scale = np.minimum(scale, distance)
 
     bend = 1 / np.maximum(curvature * _STEPS_PER_BEND[dimension - 1], 1e-300)
@@ -148,10 +152,8 @@ def _measure(
         )
         which, width = which[width < most * h], width[width < most * h]
         middle = points[:, which] + width / 2 * direction[:, which]
-        # A wedge is thin at every scale, so refining does not help, unless a fan takes its tip.
-        kept = near_fan[which] | ~_in_wedge(
-            problem, middle, direction[:, which], width, material[which]
-        )
+        # A wedge is thin at every scale. In 2D a fan takes its tip, but nothing takes an edge in 3D.
+        kept = ~_in_wedge(problem, middle, direction[:, which], width, material[which])
         slenderness = np.log(np.maximum(scale[which] / width, 2))
         across = np.clip(2 * most / slenderness, most if dimension == 1 else _FEWEST_ACROSS, most)
         thin = kept * halvings(h, width / across)
@@ -186,7 +188,7 @@ def _in_wedge(
 ) -> Bools:
     """Whether a layer ends within about its own width, in one way along it and not the other."""
     wedge = np.zeros(len(width), dtype=bool)
-    if len(middle) == 1 or not len(width):
+    if len(middle) < 3 or not len(width):
         return wedge
     for tangent in np.linalg.svd(across.T[:, None, :])[2].transpose(1, 2, 0)[1:]:
         ends = [material_at(problem, middle + way * width * tangent) != material for way in (-2, 2)]

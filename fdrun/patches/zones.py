@@ -11,11 +11,15 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import Box, Grid, roundoff
+from fdrun.patches.needs import GRADING, SAMPLE_STEPS, Needs
 
 _MARGIN = 10
 """The steps from a zone to the walls of its box: room for the nodes tied to other grids."""
 _SMALL_BOX = 100_000
 """Each box has a fixed cost of about this many nodes, so a smaller one is not worth splitting."""
+_LARGE_BOX, _MOSTLY_EMPTY = 600_000, 0.2
+"""A box with more nodes than this, of which a smaller share is used, is split even through a zone."""
+_TILES_IN_RADIUS = 8
 
 
 @dataclass(frozen=True)
@@ -62,16 +66,31 @@ class Zone:
         )
 
 
-def zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> list[Zone]:
+def zones_at(level: int, needs: Needs, reference: Grid, start: Grid, order: int) -> list[Zone]:
+    """The zones whose spacing is that of `start`, halved `level` times."""
+    lattice = Grid(start.box, tuple(count << level for count in start.intervals))
+    needs, step = needs[needs.level >= level], float(lattice.spacing.max())
+    planned_step = float(reference.spacing.max()) / 2**level
+    # The next coarser grid overlaps by one of its steps, and its stencils must not reach the feature.
+    clear = (order + 3) * step
+    # A finer zone's rim must lie well within this one.
+    covering = needs.radius + np.where(needs.level > level, 6, 3) * step
+    graded = np.maximum(covering, max(GRADING[start.dimension - 1] * planned_step, clear))
+    width = np.minimum(needs.radius, 10 * planned_step)
+    along_layers = np.hypot(width / 2 + clear, SAMPLE_STEPS * planned_step)
+    return _zones_around(lattice, level, needs.points, np.where(needs.graded, graded, along_layers))
+
+
+def _zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> list[Zone]:
     """The union of balls, on boxes cut from a grid over the whole problem."""
     steps = radii / lattice.spacing.min()
-    stride = 2 * max(int(steps.min() / 16), 1)
-    balls = np.vstack([lattice.steps(centres) // stride, np.ceil(steps / stride)]).astype(np.intp)
+    stride = max(int(steps.min() / _TILES_IN_RADIUS), 1)
+    balls = np.vstack([lattice.steps(centres) // stride, np.rint(steps / stride)]).astype(np.intp)
     balls = np.unique(balls, axis=1)
     count = -(-np.array(lattice.intervals) // stride)
     margin = -(-_MARGIN // stride)
     zones = []
-    for group in _clusters(balls, _SMALL_BOX / stride**lattice.dimension):
+    for group in _clusters(balls, stride**lattice.dimension):
         middle, reach = group[:-1], group[-1]
         first = np.maximum((middle - reach).min(axis=1) - margin, 0)
         last = np.minimum((middle + reach).max(axis=1) + 1 + margin, count)
@@ -81,21 +100,35 @@ def zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> l
     return zones
 
 
-def _clusters(balls: Ints, small: float) -> Iterator[Ints]:
-    """Groups of the balls, parted at the widest empty slab while their box is large."""
+def _clusters(balls: Ints, nodes_in_tile: int) -> Iterator[Ints]:
+    """Groups of the balls, whose boxes are not mostly empty. Their zones may overlap."""
     low, high = balls[:-1] - balls[-1], balls[:-1] + balls[-1] + 1
-    widest, first = 0, None
-    if math.prod((high.max(axis=1) - low.min(axis=1)).tolist()) > small and balls.shape[1] > 1:
-        for starts, ends in zip(low, high, strict=True):
-            order = np.argsort(starts)
-            gaps = starts[order][1:] - np.maximum.accumulate(ends[order])[:-1]
-            if gaps.max() > widest:
-                widest, first = gaps.max(), starts <= starts[order[gaps.argmax()]]
+    sides = high.max(axis=1) - low.min(axis=1)
+    tiles, first = math.prod(sides.tolist()), None
+    if tiles * nodes_in_tile > _SMALL_BOX and balls.shape[1] > 1:
+        first = _before_widest_gap(low, high)
+    if first is None and tiles * nodes_in_tile > _LARGE_BOX:
+        # As around a long thin layer that is curved or slanted.
+        width, along = int(2 * balls[-1].max()), balls[sides.argmax()]
+        filled = np.unique(balls[:-1] // width, axis=1).shape[1] * width ** len(sides)
+        if filled < _MOSTLY_EMPTY * tiles and np.ptp(along) > 4 * width:
+            first = along < (along.min() + along.max()) / 2
     if first is None:
         yield balls
     else:
-        yield from _clusters(balls[:, first], small)
-        yield from _clusters(balls[:, ~first], small)
+        yield from _clusters(balls[:, first], nodes_in_tile)
+        yield from _clusters(balls[:, ~first], nodes_in_tile)
+
+
+def _before_widest_gap(low: Ints, high: Ints) -> Bools | None:
+    """The boxes on one side of the widest slab that none of them meets; None if there is no slab."""
+    widest, before = 0, None
+    for starts, ends in zip(low, high, strict=True):
+        order = np.argsort(starts)
+        gaps = starts[order][1:] - np.maximum.accumulate(ends[order])[:-1]
+        if gaps.max() > widest:
+            widest, before = gaps.max(), starts <= starts[order[gaps.argmax()]]
+    return before
 
 
 def _stamped(shape: tuple[int, ...], middle: Ints, reach: Ints) -> Bools:

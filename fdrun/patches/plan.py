@@ -1,0 +1,159 @@
+"""What a problem needs of its patches, whatever the grid.
+
+The plan is made on a coarse reference grid: a fan at each singular point, and enough halvings of
+the spacing that every fan and every small feature spans a few steps. What would cost too much is
+left out, and listed.
+"""
+
+import math
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdrun.arrays import Floats, Ints
+from fdrun.geometry.grid import Grid
+from fdrun.patches.corner import Corner
+from fdrun.patches.narrow_data import narrow_data
+from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings
+from fdrun.patches.small_features import material_at, small_features
+from fdrun.patches.zones import zones_at
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import Place, singular_places
+
+_REFERENCE, _REFERENCE_ACROSS = (32, 32, 16), (1, 8, 4)
+"""By dimension, the reference grid's intervals along the box, and its fewest across."""
+_FAN_STEPS, _CLEARANCE_STEPS = 10.5, 14.0
+"""The fewest steps in a fan's radius, and from its tip to the next edge."""
+_WIDER = 1.8
+"""The fits at an edge reach several steps into the material. So they must keep this many times as
+far from a singular point as the centred stencils do."""
+_MOST_NODES = (10_000, 250_000, 120_000)
+"""By dimension, what the nested grids may hold on the reference grid."""
+_MOST_FANS = 200
+_LEVELS_WITHOUT_FAN, _STEPS_WITHOUT_FAN = 3, 4
+"""A cusp or a wedge is thin at every scale. Within so many steps of one that has no fan, the grids
+follow it this many levels down, and no farther."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    reference: Grid
+    corners: tuple[Corner, ...]
+    needs: Needs
+    unserved: tuple[Place, ...]
+    """The singular places that have no fan."""
+    unresolved: Floats
+    """Points of features that are too small for the nested grids to afford."""
+
+
+def coarsest_grid(problem: Problem) -> int:
+    """The n that the patches are planned for. A ladder gains nothing by starting below it."""
+    sides, k = np.ptp(problem.box, axis=1), problem.dimension - 1
+    return max(_REFERENCE[k], math.ceil(_REFERENCE_ACROSS[k] * sides.max() / sides.min() - 1e-9))
+
+
+_PLANS: "weakref.WeakKeyDictionary[Problem, Plan]" = weakref.WeakKeyDictionary()
+
+
+def plan_for(problem: Problem) -> Plan:
+    if problem not in _PLANS:
+        _PLANS[problem] = _make_plan(problem)
+    return _PLANS[problem]
+
+
+def _make_plan(problem: Problem) -> Plan:
+    reference, dimension = Grid.over(problem.box, coarsest_grid(problem)), problem.dimension
+    h, places = float(reference.spacing.max()), singular_places(problem)
+    corners, needs = _corners_and_features(problem, reference)
+    for place in _without_fan(places, corners) if dimension == 2 else ():
+        distance = np.linalg.norm(needs.points - place.point[:, None], axis=0)
+        needs = needs[(distance > _STEPS_WITHOUT_FAN * h) | (needs.level <= _LEVELS_WITHOUT_FAN)]
+
+    radii = np.array([corner.radius for corner in corners])
+    room = np.array([corner.place.clearance for corner in corners])
+    levels = halvings(h, np.minimum(radii / _FAN_STEPS, room / _CLEARANCE_STEPS))
+    tips = np.reshape([corner.tip for corner in corners], (-1, dimension)).T
+    needs = Needs.join(dimension, [needs, Needs.of(tips, levels, radii)])
+    needs = Needs.join(dimension, [needs, *_towards_edges(problem, needs, reference)])
+
+    deepest = _affordable_depth(needs, reference)
+    corners = [corner for corner, level in zip(corners, levels, strict=True) if level <= deepest]
+    unresolved = needs.points[:, needs.level > deepest]
+    kept = needs[needs.level <= deepest]
+    return Plan(reference, tuple(corners), kept, _without_fan(places, corners), unresolved)
+
+
+def _without_fan(places: Sequence[Place], corners: Sequence[Corner]) -> tuple[Place, ...]:
+    served = {id(corner.place) for corner in corners}
+    return tuple(place for place in places if id(place) not in served)
+
+
+def _corners_and_features(problem: Problem, reference: Grid) -> tuple[list[Corner], Needs]:
+    """Each depends on the other. A fan takes over the features within it, and must itself keep as
+    far from a small hole or a narrow source as from another corner."""
+    dimension = problem.dimension
+    corners = _corners(problem, np.zeros((dimension, 0)))
+    in_data = narrow_data(problem, reference, corners)
+    needs = Needs.join(dimension, [small_features(problem, reference, corners), in_data])
+    if not corners or not needs.graded.any():
+        return corners, needs
+    smaller = _corners(problem, needs.points[:, needs.graded])
+    if [corner.radius for corner in smaller] == [corner.radius for corner in corners]:
+        return smaller, needs
+    return smaller, Needs.join(dimension, [small_features(problem, reference, smaller), in_data])
+
+
+def _corners(problem: Problem, small: Floats) -> list[Corner]:
+    """If there are too many, those with the least room go without, and all that are like them."""
+    if problem.dimension != 2:
+        return []
+    singular = singular_places(problem)
+    places = [*singular, *sharp_corners(problem)]
+    if len(places) > _MOST_FANS:
+        least = 2 * sorted(place.clearance for place in places)[-_MOST_FANS - 1]
+        places = [place for place in places if place.clearance > least]
+    points = np.hstack([np.reshape([place.point for place in singular], (-1, 2)).T, small])
+    corners = (
+        Corner.at(problem, place, points[:, np.any(points != place.point[:, None], axis=0)])
+        for place in places
+    )
+    return [corner for corner in corners if corner is not None]
+
+
+def sharp_corners(problem: Problem) -> tuple[Place, ...]:
+    return ()
+
+
+def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:
+    """Wider balls, at each level at which a corner or a small hole faces an edge."""
+    dimension, needs = problem.dimension, needs[needs.graded]
+    directions = _directions(dimension)
+    for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
+        step, points = float(reference.spacing.max()) / 2**level, needs.points[:, needs.level >= level]
+        _, apart = np.unique(points // (4 * step), axis=1, return_index=True)
+        radii = GRADING[dimension - 1] * step * np.linspace(0.5, _WIDER, 4)
+        rays = points[:, apart, None, None] + (directions[:, :, None] * radii)[:, None]
+        materials = material_at(problem, rays)
+        crossing = np.any((materials != materials[..., :1]) & (materials[..., :1] > 0), axis=2)
+        # One ray alone may merely graze an edge that starts at the point itself.
+        facing: Ints = np.count_nonzero(crossing, axis=1) >= dimension
+        yield Needs.of(points[:, apart], level * facing, radii[-1])
+
+
+def _directions(dimension: int) -> Floats:
+    """Unit vectors all around, and a little off the axes and diagonals that edges like."""
+    lattice = np.indices((5,) * dimension).reshape(dimension, -1) - 2
+    shell = lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17], [0.13]])[:dimension]
+    return np.asarray(shell / np.linalg.norm(shell, axis=0))
+
+
+def _affordable_depth(needs: Needs, reference: Grid) -> int:
+    """The most levels whose nodes stay within the limit."""
+    total = 0
+    for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
+        total += sum(zone.nodes for zone in zones_at(level, needs, reference, reference, order=6))
+        if total > _MOST_NODES[reference.dimension - 1]:
+            return level - 1
+    return MOST_LEVELS
