@@ -4,18 +4,35 @@
 walls of the box, and any number of materials.
 """
 
+from dataclasses import dataclass
+
+from fdrun import patches
 from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
 from fdrun.methods.base import Method, Reach, register_method
 from fdrun.methods.lsq_closure import least_squares_system
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.diffusion import Problem
 
 
+@dataclass(frozen=True)
 class LeastSquares(Method):
     reach = Reach(conditions=("dirichlet", "neumann", "robin"), interfaces=True, materials=True)
 
+    refine: bool = False
+    """Add patches: fans at singular points, and nested finer grids at small features."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} (refined)" if self.refine else self.name
+
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
         return least_squares_system(problem, cut, self.order)
+
+    def discretise_fully(self, problem: Problem, grid: Grid) -> Discretisation:
+        if self.refine:
+            return patches.refined(problem, grid, self.discretise, self.order)
+        return super().discretise_fully(problem, grid)
 
 
 @register_method

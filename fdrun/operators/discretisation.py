@@ -18,6 +18,7 @@ from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular_places import Place
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +37,8 @@ class Discretisation:
     fallbacks: tuple[tuple[str, int], ...] = ()
     """How many rows took each step down from the full scheme."""
     warnings: tuple[str, ...] = ()
+    unserved: tuple[Place, ...] | None = None
+    """The singular places that no patch takes, and so limit the order. None means all of them."""
 
     @property
     def cut(self) -> Cut:

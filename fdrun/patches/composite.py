@@ -37,6 +37,7 @@ from fdrun.patches.resolution import Resolution
 from fdrun.patches.rows import Rows
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import Place
 
 
 def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) -> Discretisation:
@@ -44,7 +45,7 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
     plan, cut = layout(problem, grid, order), problem.cut(grid)
     if not plan:
         plain = discretise(problem, cut)
-        return replace(plain, warnings=_notes(plan) + plain.warnings)
+        return replace(plain, warnings=_notes(plan) + plain.warnings, unserved=_unserved(plan))
     cuts = [cut, *(Cut.of(zone.grid, problem.domain, problem.partition) for zone in plan.nested)]
     nests = [Nest(problem, part, plan, k, order) for k, part in enumerate(cuts)]
     fans = [Fan(Resolution.of(problem, core.corner, core.spacing, order)) for core in plan.cores]
@@ -68,6 +69,7 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
         data=lambda t: np.concatenate([data(t) for data in sources]),
         fallbacks=tuple(counts.items()),
         warnings=(*_notes(plan), *warnings[:1]),
+        unserved=_unserved(plan),
         patchwork=patchwork,
         rows=rows,
         held=np.concatenate(held),
@@ -170,6 +172,15 @@ def _block_diagonal(blocks: list[Sparse]) -> Sparse:
         for block, start in zip(blocks, starts.tolist(), strict=False)
     ]
     return sparse.vstack(moved, format="csr")
+
+
+def _unserved(plan: Layout) -> tuple[Place, ...]:
+    """A feature that no grid resolves leaves no order of convergence at all."""
+    cause = "a feature that is too small for nested grids"
+    missed = [
+        Place(point=point, cause=cause, exponent=0, eigenvalue=0) for point in plan.unresolved.T[:1]
+    ]
+    return (*missed, *plan.unserved)
 
 
 def _notes(plan: Layout) -> tuple[str, ...]:

@@ -33,6 +33,14 @@ class CompositeFunction(Reconstruction):
         base = self._patchwork.nests[0]
         return np.asarray(base.active & (self.cut.blocked.reshape(self.cut.grid.shape) == 0))
 
+    def unseen(self, wall: Floats, interfaces: Floats) -> Floats | None:
+        owners = [self._patchwork.layout.owners(points) for points in (wall, interfaces)]
+        for patch in range(len(self._patchwork.nests)):
+            own = wall[:, owners[0] == patch], interfaces[:, owners[1] == patch]
+            if (point := self._on_grid(patch).unseen(*own)) is not None:
+                return point
+        return None
+
     def too_coarse(self, low: Floats, high: Floats) -> Bools:
         layout, size, centres = self._patchwork.layout, np.max(high - low, axis=0), (low + high) / 2
         coarse = size > _STEPS_IN_BOX * layout.spacing(centres)

@@ -131,5 +131,3 @@ def _nested(plan: Plan, grid: Grid, order: int) -> list[Zone]:
         if max(start.intervals) << level > n:
             zones += zones_at(level, plan.needs, plan.reference, start, order)
     return zones
-
-

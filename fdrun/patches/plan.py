@@ -20,7 +20,7 @@ from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings
 from fdrun.patches.small_features import material_at, small_features
 from fdrun.patches.zones import zones_at
 from fdrun.problems.diffusion import Problem
-from fdrun.problems.singular import Place, singular_places
+from fdrun.problems.singular import Place, sharp_corners, singular_places
 
 _REFERENCE, _REFERENCE_ACROSS = (32, 32, 16), (1, 8, 4)
 """By dimension, the reference grid's intervals along the box, and its fewest across."""
@@ -122,16 +122,15 @@ def _corners(problem: Problem, small: Floats) -> list[Corner]:
     return [corner for corner in corners if corner is not None]
 
 
-def sharp_corners(problem: Problem) -> tuple[Place, ...]:
-    return ()
-
-
 def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:
     """Wider balls, at each level at which a corner or a small hole faces an edge."""
     dimension, needs = problem.dimension, needs[needs.graded]
     directions = _directions(dimension)
     for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
-        step, points = float(reference.spacing.max()) / 2**level, needs.points[:, needs.level >= level]
+        step, points = (
+            float(reference.spacing.max()) / 2**level,
+            needs.points[:, needs.level >= level],
+        )
         _, apart = np.unique(points // (4 * step), axis=1, return_index=True)
         radii = GRADING[dimension - 1] * step * np.linspace(0.5, _WIDER, 4)
         rays = points[:, apart, None, None] + (directions[:, :, None] * radii)[:, None]
@@ -145,7 +144,9 @@ def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[
 def _directions(dimension: int) -> Floats:
     """Unit vectors all around, and a little off the axes and diagonals that edges like."""
     lattice = np.indices((5,) * dimension).reshape(dimension, -1) - 2
-    shell = lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17], [0.13]])[:dimension]
+    shell = (
+        lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17], [0.13]])[:dimension]
+    )
     return np.asarray(shell / np.linalg.norm(shell, axis=0))
 
 

@@ -24,7 +24,7 @@ from fdrun.problems.diffusion import Problem
 
 _STEPS_PER_BEND = (0.0, 4.0, 2.5)
 """By dimension, the fewest steps in a radius of curvature."""
-_FEWEST_ACROSS, _MOST_ACROSS = 2.0, (10.0, 6.0, 4.0)
+_FEWEST_ACROSS, _MOST_ACROSS = 4.0, (10.0, 6.0, 4.0)
 """The steps across a layer. The thinner it is, the nearer u is to a straight line across it, and
 the fewer will do. The second number is by dimension."""
 _NEWTON_STEPS = 8
@@ -80,7 +80,8 @@ def small_features(problem: Problem, grid: Grid, corners: Sequence[Corner]) -> N
 
 
 def _given_up(needs: Needs, finest: float) -> Needs:
-    """What needs a spacing more than `finest` times finer has not been sampled, and cannot be had."""
+    """What needs a spacing more than `finest` times finer has not been sampled, and cannot be
+    had."""
     return replace(needs, level=np.where(2.0**needs.level > finest, MOST_LEVELS + 1, needs.level))
 
 
@@ -152,7 +153,8 @@ def _measure(
         )
         which, width = which[width < most * h], width[width < most * h]
         middle = points[:, which] + width / 2 * direction[:, which]
-        # A wedge is thin at every scale. In 2D a fan takes its tip, but nothing takes an edge in 3D.
+        # A wedge is thin at every scale. In 2D a fan takes its tip, but nothing takes an edge in
+        # 3D.
         kept = ~_in_wedge(problem, middle, direction[:, which], width, material[which])
         slenderness = np.log(np.maximum(scale[which] / width, 2))
         across = np.clip(2 * most / slenderness, most if dimension == 1 else _FEWEST_ACROSS, most)

@@ -18,7 +18,8 @@ _MARGIN = 10
 _SMALL_BOX = 100_000
 """Each box has a fixed cost of about this many nodes, so a smaller one is not worth splitting."""
 _LARGE_BOX, _MOSTLY_EMPTY = 600_000, 0.2
-"""A box with more nodes than this, of which a smaller share is used, is split even through a zone."""
+"""A box with more nodes than this, of which a smaller share is used, is split even through a
+zone."""
 _TILES_IN_RADIUS = 8
 
 
@@ -71,7 +72,8 @@ def zones_at(level: int, needs: Needs, reference: Grid, start: Grid, order: int)
     lattice = Grid(start.box, tuple(count << level for count in start.intervals))
     needs, step = needs[needs.level >= level], float(lattice.spacing.max())
     planned_step = float(reference.spacing.max()) / 2**level
-    # The next coarser grid overlaps by one of its steps, and its stencils must not reach the feature.
+    # The next coarser grid overlaps by one of its steps, and its stencils must not reach the
+    # feature.
     clear = (order + 3) * step
     # A finer zone's rim must lie well within this one.
     covering = needs.radius + np.where(needs.level > level, 6, 3) * step
@@ -121,7 +123,8 @@ def _clusters(balls: Ints, nodes_in_tile: int) -> Iterator[Ints]:
 
 
 def _before_widest_gap(low: Ints, high: Ints) -> Bools | None:
-    """The boxes on one side of the widest slab that none of them meets; None if there is no slab."""
+    """The boxes on one side of the widest slab that none of them meets; None if there is no
+    slab."""
     widest, before = 0, None
     for starts, ends in zip(low, high, strict=True):
         order = np.argsort(starts)

@@ -24,26 +24,42 @@ from fdrun.problems.singular_series import DEGREE
 from fdrun.problems.singular_survey import NARROW, Surroundings, Survey
 from fdrun.problems.singular_taylor import Expansion
 
-__all__ = ["SMOOTH", "Place", "Ray", "Sector", "singular_places"]
+__all__ = ["SMOOTH", "Place", "Ray", "Sector", "sharp_corners", "singular_places"]
 
 SMOOTH = DEGREE + 1
 """A place with this exponent or more limits the order of no method, and is not listed."""
 _UNKNOWN_EXPONENT = 0.5
 """Assumed at a cusp, and where the search gives up. It is that of a slit."""
 _WHOLE = 1e-9
+_SHARP = 0.9
+"""In radians. A grid has too few nodes for its fits in a wedge that is narrower."""
 
 _found: "WeakKeyDictionary[Problem, tuple[Place, ...]]" = WeakKeyDictionary()
 
 
 def singular_places(problem: Problem) -> tuple[Place, ...]:
     """The singular places, strongest first. In 3D each stands for an edge."""
+    return tuple(place for place in _all_places(problem) if place.exponent < SMOOTH)
+
+
+def sharp_corners(problem: Problem) -> tuple[Place, ...]:
+    """In 2D, the narrow wedges at whose tips the solution is smooth."""
+    return tuple(place for place in _all_places(problem) if place.exponent >= SMOOTH)
+
+
+def _all_places(problem: Problem) -> tuple[Place, ...]:
     if problem not in _found:
         places = _places(problem) if problem.dimension > 1 else []
-        places = [place for place in places if place.exponent < SMOOTH]
+        places = [place for place in places if _of_note(place)]
         places = [replace(p, cause=p.cause or cause_of(p, problem)) for p in places]
         ranked = sorted(places, key=lambda place: (round(place.exponent, 9), *place.point))
         _found[problem] = tuple(ranked)
     return _found[problem]
+
+
+def _of_note(place: Place) -> bool:
+    narrow = any(sector.material and sector.opening < _SHARP for sector in place.sectors)
+    return place.exponent < SMOOTH or (narrow and place.direction is None)
 
 
 def _places(problem: Problem) -> list[Place]:
@@ -60,7 +76,7 @@ def _places(problem: Problem) -> list[Place]:
     places = list(_analyse_all(survey, corners))
     if problem.dimension == 3:
         return _one_for_each_edge(corners, places)
-    if all(place.exponent >= SMOOTH for place in places):
+    if not any(map(_of_note, places)):
         return []
     # A corner takes up room even if the solution is smooth there. A mere point on a wall does not.
     pairs = zip(corners, places, strict=True)
