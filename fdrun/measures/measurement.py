@@ -124,7 +124,8 @@ def values_at(problem: Problem, u: Reconstruction, points: Floats, side: Ints, t
     values = np.full(len(side), np.nan)
     if problem.conditions:
         outer = np.flatnonzero(problem.region.locate(points, 4 * u.cut.grid.roundoff) == EDGE)
-        normal = problem.region.normal(points[:, outer])
+        normal, side = problem.region.normal(points[:, outer]), side.copy()
+        side[outer] = problem.side_within(points[:, outer], side[outer])
         values[outer] = problem.known_values(points[:, outer], normal, side[outer], t)
     rest = np.isnan(values)
     if rest.any():

@@ -17,7 +17,7 @@ from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Box, Grid, roundoff
 from fdrun.geometry.partition import Partition
-from fdrun.geometry.region import INSIDE, Region
+from fdrun.geometry.region import INSIDE, Region, points_around
 from fdrun.problems.boundary import Boundary, Condition
 from fdrun.problems.data import Data
 from fdrun.problems.interfaces import Coupling, Interface
@@ -110,6 +110,19 @@ class Problem:
     def wall_sides(self, points: Floats, normal: Floats) -> Ints:
         """The material behind points of the boundary, whose outward normal is given."""
         return self.partition.side_at(points - 16 * roundoff(self.box) * normal)
+
+    def side_within(self, points: Floats, side: Ints) -> Ints:
+        """The given materials of points on the boundary, but for one that lies only beyond it.
+
+        A material whose `where` is x < 1 ends at a wall x = 1, and the wall is still its own.
+        """
+        if self.partition.count == 1:
+            return side
+        around = points_around(points, 16 * roundoff(self.box))
+        beside = self.partition.side_at(around.reshape(len(points), -1)).reshape(around.shape[1:])
+        beside = np.where(self.region.level.raw(around) < 0, beside, 0)
+        found = np.any(beside == side, axis=0) | ~beside.any(axis=0)
+        return np.where(found, side, beside.max(axis=0))
 
     def known_values(self, points: Floats, normal: Floats, side: Ints, t: float) -> Floats:
         """u at points of the boundary where a Dirichlet condition gives it; NaN elsewhere."""
