@@ -103,7 +103,7 @@ class Experiment:
             spec = with_value(spec, key, value)
         scope, mistakes = scope_of(spec.model_dump())
         self._refuse(mistakes, swept)
-        builder = Builder(spec, scope)
+        builder = Builder(spec, scope, self.config.quantities or ())
         case = KINDS[kind_of(spec)].build(spec, builder)
         requests = build_requests(self.config, case, builder)
         self._refuse(builder.mistakes, swept)

@@ -42,7 +42,7 @@ def build_requests(config: Config, case: Case, builder: Builder) -> Requests:
     points = np.reshape(probes, (-1, len(builder.box))).T
     lines = {name: _line(builder, name, ends) for name, ends in config.lines.items()}
 
-    of_kind, at_probes = case.quantities_for(config.quantities or ()), probe_quantities(points)
+    of_kind, at_probes = case.quantities, probe_quantities(points)
     taken = {*_COLUMNS.split(), *(q.name.casefold() for q in (*of_kind, *at_probes))}
     integrands, integrals = [], []
     for name, spec in config.integrals.items():

@@ -7,7 +7,7 @@ from fdrun.formulas.tokens import plain_name
 from fdrun.schema.sections import ConditionSpec, ProblemSpec
 
 _NOT_NUMBERS = ("kind", "domain", "interface", "where", "initial_sampling", "order", "name")
-_OPTIONAL_NUMBERS = ("source", "time_step", "initial", "value", "flux", "beta", "sigma")
+_OPTIONAL_NUMBERS = ("source", "time_step", "initial", "value", "flux", "beta", "sigma", "capacity")
 
 
 def sweep_path(spec: ProblemSpec, key: str) -> tuple[str, ...]:

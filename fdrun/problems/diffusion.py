@@ -42,6 +42,8 @@ class Problem:
     coupling: Coupling = field(default_factory=Coupling)
     time: float = 0.0
     """The time that results refer to."""
+    modal: bool = False
+    """Whether u is a mode: u_t = -lambda u, for some lambda that is not known in advance."""
     revealed: Data | None = None
     """The exact solution, given only to a method in the labelled mode `flux: exact`."""
 

@@ -1,5 +1,6 @@
 """The typed values of a problem as numbers, formulas and regions, with their mistakes collected."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fdrun import limits
@@ -17,8 +18,10 @@ from fdrun.schema.values import REGIONS, Scope
 class Builder:
     """What goes wrong is noted and replaced by a harmless value, so that all is told at once."""
 
-    def __init__(self, spec: ProblemSpec, scope: Scope) -> None:
+    def __init__(self, spec: ProblemSpec, scope: Scope, quantities: Sequence[str] = ()) -> None:
         self.scope = scope
+        self.requested = frozenset(name.casefold() for name in quantities)
+        """The names in the config's `quantities`. A kind may compute some only on request."""
         self.mistakes: list[Mistake] = []
         self.used: set[str] = set()
         """The names that the formulas use."""

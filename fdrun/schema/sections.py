@@ -55,15 +55,15 @@ Datum = Annotated[OnEdge, WrapValidator(_exact_or)]
 class Robin(Section):
     """a u + b du/dn = value"""
 
-    a: InSpace
-    b: InSpace
+    a: InTime
+    b: InTime
     value: Datum
 
 
 class Convection(Section):
     """beta du/dn = h (ambient - u)"""
 
-    h: InSpace
+    h: InTime
     """The heat transfer coefficient."""
     ambient: Datum
     """The temperature of the surroundings."""

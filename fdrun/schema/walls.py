@@ -48,7 +48,7 @@ def unique_names(builder: Builder, key: str, typed: list[str | None]) -> list[st
 def _condition(
     builder: Builder, path: KeyPath, spec: ConditionSpec, name: str, beta: Data, exact: Data | None
 ) -> Condition:
-    def typed(text: str, role: str = "space") -> Data:
+    def typed(text: str, role: str = "field") -> Data:
         return Data("boundary", (builder.formula(path, text, role),), on_edge=True)
 
     kind: ConditionKind

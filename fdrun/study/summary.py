@@ -39,7 +39,11 @@ def summarise(runs: Sequence[Run], expected_order: float) -> Summary:
     good = [run for run in reversed(runs) if run.status == "ok"]
     estimates = {}
     # Refining space alone says nothing of the error in time.
-    steps = [run.time_steps for run in good[:3] if run.time_steps]
+    steps = [
+        run.time_steps
+        for run in good[:3]
+        if run.time_steps and getattr(run, "time_error", None) is None
+    ]
     blind = any(fine <= coarse for fine, coarse in itertools.pairwise(steps))
     for name in good[0].values if good else ():
         known = list(itertools.takewhile(lambda run, k=name: run.values[k] is not None, good))  # type: ignore[misc]

@@ -21,7 +21,11 @@ WALLS = "problem:\n  box: [[0, 1], [0, 1]]\n  boundary:\n    - {name: a, flux: 1
         (START + LAYERS + "  interface: x < 0.5", 7, "cannot go with 'materials'"),
         (START + LAYERS + "  contacts: {between: [a, outside], resistance: 1}", 7, "do not touch"),
         (START + LAYERS + "  contacts: {between: [a, b], resistance: -1}", 7, "cannot be negative"),
-        (START + LAYERS + "  contacts: {between: [a, b], resistance: y - 1}", 7, "zero or positive"),
+        (
+            START + LAYERS + "  contacts: {between: [a, b], resistance: y - 1}",
+            7,
+            "zero or positive",
+        ),
         (START + LAYERS + "  contacts: {between: [a, bb], resistance: 1}", 7, "Did you mean 'b'"),
         (START + LAYERS + "  contacts: {between: [a, a], resistance: 1}", 7, "one material twice"),
         (START + LAYERS + "methods: iim", 7, "two materials at most, and there are 3"),

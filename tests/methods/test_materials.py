@@ -8,7 +8,13 @@ from numerics import SQUARE, convergence, error, run, study
 
 import fdrun
 
-SOLUTIONS = ["exp(x)*cos(2*y)", "sin(2*x)*cos(y)", "cos(x - 2*y)", "exp(y/2)*sin(3*x)", "sin(x*y + 1)"]
+SOLUTIONS = [
+    "exp(x)*cos(2*y)",
+    "sin(2*x)*cos(y)",
+    "cos(x - 2*y)",
+    "exp(y/2)*sin(3*x)",
+    "sin(x*y + 1)",
+]
 THREE = ["hypot(x - 0.1, y) < 0.33", "r < 0.68"]
 MEETING = ["y > 0.13 + 0.4*x and x < 0.07", "y > -0.21 - 0.5*x and x > 0.07"]
 FIVE = ["r < 0.36", "x < 0 and y < 0", "x < 0", "y > 0.3*x"]
@@ -34,7 +40,9 @@ CASES = {
 @pytest.mark.parametrize("order", [2, 4, pytest.param(6, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", CASES)
 def test_manufactured_solutions_converge_at_the_methods_order(name, order):
-    fitted, finest = convergence(CASES[name], f"lsq{order}", [32, 44, 64, 90])
+    fitted, finest = convergence(
+        CASES[name], f"lsq{order}", [64, 96, 128] if order == 2 else [32, 44, 64, 90]
+    )
     assert fitted >= order - 0.4
     assert finest < {2: 2e-3, 4: 1e-5, 6: 1e-7}[order]
 

@@ -77,7 +77,9 @@ def test_the_flow_at_a_singular_corner_is_taken_from_the_interior():
 def test_a_hot_lid_has_two_infinite_flows_and_a_finite_one():
     result = one_run("hot-lid", "lsq6", 48)
     assert result.infinite == {"flux_1": 1, "flux_3": -1}
-    assert [result.quantities["flux_1"], result.quantities["flux_3"], result.imbalance] == [None] * 3
+    assert [result.quantities["flux_1"], result.quantities["flux_3"], result.imbalance] == [
+        None
+    ] * 3
     assert result.quantities["flux_2"] == pytest.approx(-64.0027561834, rel=1e-5)
 
 
