@@ -54,9 +54,9 @@ _LEAST_SLOPE_PER_VALUE = 0.5
 _LEAST_OPENING = 0.8
 """A cloud that spreads over less than this share of a right-angled corner is cramped. The corners
 of the box give 0.82 or more."""
-_SLOPE_GROWTH = 1.54
-"""At a flat wall, Σ|w_i| for the slope is about 0.4 · dimension · this^degree. For the first ghost
-it reaches twice that. A cloud that needs twice as much again is cramped."""
+_CRAMPED_SLOPE, _CRAMPED_GHOST = 2, 8
+"""Multiples of `_usual_amplification` above which a fit is cramped. On smooth shapes the slope's
+weights reach 1.2 times it, and the first ghost's about 4 times."""
 _THETA_FLOOR = 0.01
 """Added to theta, so that the penalty stays finite for a node that touches the wall."""
 _BATCH_ENTRIES = 800_000
@@ -206,9 +206,9 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
 
     for_ghost, for_slope = amplification(weights, distance)
     good &= np.maximum(for_ghost, for_slope) < attempt.largest_amplification
-    usual = 0.4 * cut.grid.dimension * _SLOPE_GROWTH**attempt.degree
-    cramped = (for_ghost > 4 * usual) | (for_slope > 2 * usual) | (attempt.step != FULL)
-    cramped |= _opening(clouds) < _LEAST_OPENING
+    usual = _usual_amplification(cut.grid.dimension, attempt.degree)
+    cramped = (for_ghost > _CRAMPED_GHOST * usual) | (for_slope > _CRAMPED_SLOPE * usual)
+    cramped |= (_opening(clouds) < _LEAST_OPENING) | (attempt.step != FULL)
     # The functionals hold the P of the penalty on P - U. This is its U.
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
     weights[:, :, 0] -= sites.penalty[:, None] * is_anchor
@@ -296,6 +296,11 @@ def amplification(weights: Floats, distance: Floats) -> tuple[Floats, Floats]:
     """
     sums = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
     return sums[:, 0], sums[:, -1]
+
+
+def _usual_amplification(dimension: int, degree: int) -> float:
+    """Σ|w_i| for the slope at a flat wall. In the plane it is 2.8, 7 and 16 at degrees 3, 5, 7."""
+    return 0.4 * dimension * 1.54**degree
 
 
 def _opening(clouds: Clouds) -> Floats:
