@@ -17,7 +17,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.operators.ghosts import Ghosts, close
 from fdrun.operators.stencil import Stencil
 
-_SHIFTS = (1.5, 30.0)
+_SHIFTS = (0.15, 2.0, 30.0)
 """The values of s, in units of 1/h². Each brings out the λ within a factor of 15 of itself."""
 _STEPS = 40
 _GROWN = 100

@@ -32,9 +32,13 @@ from fdrun.operators.edge_fits import (
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, coefficient_count
 
-_CLOUDS = ((2.0, 3.0), (3.5, 6.0))
-"""At each degree, the clouds that are tried: the nodes for each coefficient, and the ε of their
-weights. The second is less accurate, and more often stable."""
+_CLOUDS = ((2.0, 3.0, 0.1), (3.5, 6.0, 1.0))
+"""The fits that are tried at each degree: the nodes for each coefficient, the ε of their weights,
+and a condition's ω over that of a node in its place.
+
+At a real corner no polynomial meets the conditions on both sides, and a fit that tries hard to do
+so leaks: fins with convection err 15 times more. So at first the conditions decide only what the
+nodes leave open. The second fit is more often stable."""
 _LEAST_SLOPE_PER_VALUE = 1.0
 """As in `edge_fits`. Of 0.1 to 4, the values 1 and 2 gave the fewest outliers on triangles."""
 _LARGEST_AMPLIFICATION = 4
@@ -59,6 +63,7 @@ class Attempt:
     degree: int
     nodes: int
     softening: float
+    condition_weight: float
     radius: int
 
 
@@ -77,9 +82,9 @@ def attempts(dimension: int, full_degree: int) -> list[Attempt]:
     for degree in range(full_degree, 0, -1):
         # In the plane, a wedge of 15 degrees holds the nodes within this radius.
         radius = 3 * degree + 5 if dimension < 3 else degree + 4
-        for per_coefficient, softening in _CLOUDS:
+        for per_coefficient, softening, condition_weight in _CLOUDS:
             nodes = round(per_coefficient * coefficient_count(dimension, degree))
-            found.append(Attempt(degree, nodes, softening, radius))
+            found.append(Attempt(degree, nodes, softening, condition_weight, radius))
     return found
 
 
@@ -112,11 +117,12 @@ def _fit(
     offsets = used * (all_sites.point[:, others] - sites.point[:, :, None]) / spacing
     a, b = conditions.a[others], conditions.b[others]
 
-    # A condition counts as much as a node in its place, but as no nearer than a step.
+    # A slope does not vanish at the site as U - u_c does, so none counts as nearer than a step.
     to_nodes = distances(clouds.offsets, sites)
     distance = np.hstack([to_nodes, np.maximum(distances(offsets, sites), 1)])
     valid, count = np.hstack([clouds.valid, used]), to_nodes.shape[1]
     omega = np.where(valid, (attempt.softening + distance) ** (-degree / 2), 0.0)
+    omega[:, count:] *= attempt.condition_weight
     basis = Basis.of(np.concatenate([clouds.offsets, offsets], axis=2), omega, degree)
     at_site, wanted = functionals(grid, sites, basis)
 

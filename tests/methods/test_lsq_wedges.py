@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numerics import STAR, convergence, error, polynomial, run, solve
 from random_shapes import SQUARE, WALLS, draw
+from references.cases import variations
 
 from fdrun.errors import SolveError
 from fdrun.operators import closure
@@ -68,6 +69,14 @@ def test_torsion_of_a_narrow_sector_matches_its_series():
     problem = {"box": [[-0.03, 1.04], [-0.05, 0.6]], "source": -1, "boundary": {"dirichlet": 0}}
     problem["domain"] = f"r < 1 and 0.1 < theta < 0.1 + {a}"
     assert run(problem, "lsq4", 64).quantities["integral"] == pytest.approx(expected, rel=3e-5)
+
+
+@pytest.mark.parametrize(("number", "method", "n"), [(1, "lsq6", 40), (2, "lsq4", 40)])
+def test_a_thin_fin_does_not_leak_where_its_conditions_disagree(number, method, n):
+    case = next(case for case in variations() if case.name == f"bimetal-fin-{number}")
+    result = run(case.config["problem"], method, n, probes=case.config["probes"])
+    assert result.fallbacks["with conditions"] > 20
+    assert case.error("probe_1", result.probes[0], result.quantities) < 2e-4
 
 
 @pytest.mark.parametrize("method", ["lsq2", "lsq4", "lsq6"])
