@@ -101,7 +101,6 @@ def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
     if not any(condition.where for condition in problem.conditions):
         return
     used = set(problem.boundary_of(cut).chosen.tolist())
-    seen = set(used)
     for _, surface in coarse_rules(problem, 2):
         used |= set(wall_of(problem, surface)[1].chosen.tolist())
     for k, condition in enumerate(problem.conditions):
@@ -111,14 +110,20 @@ def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
                 "it holds nowhere on the boundary that is left for it, so the condition has no "
                 "effect. On the region's own edge < fails and <= holds: widen it, or remove it.",
             )
-        elif (
-            condition.where
-            and k not in seen
-            and cut.grid.size * 2**problem.dimension <= _CHEAP_NODES
-        ):
+
+
+def uncrossed_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
+    """Those that a method cannot see if it knows the boundary only where grid lines cross it."""
+    # If a finer grid than this cut's is to be run, that may cross them.
+    if cut.grid.size * 2**problem.dimension > _CHEAP_NODES or len(problem.conditions) < 2:
+        return
+    seen = set(problem.boundary_of(cut).chosen.tolist())
+    for k, condition in enumerate(problem.conditions):
+        if condition.where and k not in seen:
             yield (
                 ("problem", "boundary", k, "where"),
-                "no grid line crosses the stretch of boundary that it selects. Use finer grids.",
+                "no grid line crosses the stretch of boundary that it selects. Use finer grids, "
+                "or name no method, so that fdrun refines the grid there.",
             )
 
 

@@ -75,6 +75,11 @@ def idle_parameters(draft: Experiment) -> Iterator[Mistake]:
             yield ("problem", "parameters", key), text
 
 
+def in_tolerance(draft: Experiment) -> Iterator[Mistake]:
+    if draft.config.tolerance is not None and not draft.variant().watched:
+        yield ["tolerance"], "this kind has no numbers to hold to it. Remove it."
+
+
 def in_expectation(e: Expectation, draft: Experiment) -> Iterator[tuple[str, str]]:
     """Each mistake with the expectation's key that it is about."""
     about_errors = e.order is not None or e.error is not None

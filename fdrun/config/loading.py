@@ -8,6 +8,7 @@ from typing import Any
 
 from fdrun.config import bundled, consistency, editing
 from fdrun.config.consistency import Paths, named_by
+from fdrun.config.defaults import USUAL_LADDERS, default_ladder, default_method
 from fdrun.config.document import Node, by_line, refuse
 from fdrun.config.experiment import Experiment
 from fdrun.config.reading import read_file
@@ -15,14 +16,11 @@ from fdrun.config.schema import Config
 from fdrun.config.sweeps import sweep_path
 from fdrun.config.validation import validate
 from fdrun.errors import ConfigError, Mistake, nearest, quote
-from fdrun.kinds import Case
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.schema.values import split
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
-
-_LADDERS = ([20, 40, 80, 160], [32, 48, 64, 96, 128], [16, 24, 32])
 
 
 def load(source: Source, settings: Sequence[str] = (), **overrides: Any) -> Experiment:
@@ -104,7 +102,7 @@ def _override(root: Node, key: str, value: Any) -> None:
 
 def _draft(config: Config, root: Node, stem: str) -> Experiment:
     """Enough of the experiment to build its problem."""
-    ladder = config.ladder or _LADDERS[len(config.problem.box) - 1]
+    ladder = config.ladder or USUAL_LADDERS[len(config.problem.box) - 1]
     name = ((config.name or "").strip() or stem).encode(errors="replace").decode()
     return Experiment(name, tuple(ladder), (), (), config, root)
 
@@ -137,6 +135,7 @@ def _mistakes(
     for k, expectation in enumerate(config.expect):
         for key, text in consistency.against_problem(expectation, draft.variant()):
             yield ("expect", k, key), text
+    yield from consistency.in_tolerance(draft)
     if "norms" in overrides and draft.variant().case.exact is None:
         yield ["norms"], "it has no effect, as there are no errors without 'exact'. Remove it."
     swept = {("problem", *sweep_path(config.problem, key)) for key in config.sweep}
@@ -157,29 +156,32 @@ def _completed(draft: Experiment) -> Experiment:
     config, exact, methods = draft.config, draft.variant().case.exact, _methods(draft)
     notes = [*draft.notes, *(draft.describe(*m) for m in consistency.idle_parameters(draft))]
     if config.methods is None:
-        notes.append(f"no method is named, so fdrun uses {methods[0].name}.")
+        notes.append(f"no method is named, so fdrun uses {methods[0].label}.")
     if config.norms and exact is None:
         notes.append(draft.describe(["norms"], "with no 'exact' there are no errors to show."))
+    ladder = config.ladder or default_ladder(draft.variant().case, methods)
+    if config.ladder is None and config.tolerance is not None:
+        ladder = ladder[:3]  # Enough for a trend, from which the next grid is chosen.
     norms = list(dict.fromkeys(config.norms or ["max", "l2"]))
     defaults = {
         "name": draft.name,
         "methods": methods,
-        "ladder": list(draft.ladder),
+        "ladder": ladder,
         "norms": norms if exact else None,
         "expect": [e for e in config.expect if named_by(e, methods)],
     }
     config = config.model_copy(update=defaults)
     return replace(
-        draft, methods=tuple(methods), norms=tuple(norms), config=config, notes=tuple(notes)
+        draft,
+        ladder=tuple(ladder),
+        methods=tuple(methods),
+        norms=tuple(norms),
+        config=config,
+        notes=tuple(notes),
     )
 
 
 def _methods(draft: Experiment) -> list[Method]:
     """Those named, each once; or else the best for the problem."""
-    named = draft.config.methods or [_best_method(draft.variant().case)]
+    named = draft.config.methods or [default_method(draft.variant().case)]
     return [method for k, method in enumerate(named) if method not in named[:k]]
-
-
-def _best_method(case: Case) -> Method:
-    candidates = (cls() for cls in (METHODS[case.preferred_method()], *METHODS))
-    return next(method for method in candidates if case.objection(method) is None)

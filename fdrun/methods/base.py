@@ -76,6 +76,13 @@ class Method(Plugin, ABC):
     reach: ClassVar[Reach] = Reach()
     splits_axes: ClassVar[bool] = False
     """Whether it solves along one axis at a time, and so needs no linear solver."""
+    conservative: ClassVar[bool] = False
+    """Whether what leaves one cell enters the next, so that nothing leaks at a corner."""
+
+    @property
+    def adds_patches(self) -> bool:
+        """Whether `discretise_fully` refines the grid wherever it is too coarse."""
+        return False
 
     @property
     def label(self) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fdrun import machine
-from fdrun.checks.wellposed import cheap_cuts, check_probes, check_requests
+from fdrun.checks.wellposed import cheap_cuts, check_probes, check_requests, uncrossed_conditions
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
 from fdrun.errors import FormulaError, IllPosedError, Mistake, in_problem
@@ -33,7 +33,7 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
             steps = variant.case.over_limits(experiment.ladder)
             refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
         for variant in map(experiment.variant, range(len(experiment.sweep))):
-            posed = _caught(_ill_posed(variant, experiment.ladder))
+            posed = _caught(_ill_posed(variant, experiment))
             refuse(described(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
             for path, text in variant.case.doubts(experiment.ladder):
                 warnings.setdefault(tuple(path), next(described(variant, [(path, text)])))
@@ -48,11 +48,17 @@ def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
     )
 
 
-def _ill_posed(variant: Variant, ladder: tuple[int, ...]) -> Iterator[Mistake]:
-    cuts, requests = cheap_cuts(variant.case.problem, ladder), variant.requests
+def _ill_posed(variant: Variant, experiment: Experiment) -> Iterator[Mistake]:
+    cuts, requests = cheap_cuts(variant.case.problem, experiment.ladder), variant.requests
     yield from check_probes(variant.case.problem, variant.probes)
     yield from check_requests(variant.case.problem, requests.lines, requests.integrands)
-    yield from variant.case.mistakes(cuts)
+    mistakes = False
+    for mistake in variant.case.mistakes(cuts):
+        mistakes = True
+        yield mistake
+    sampling = any(not (m.adds_patches or m.conservative) for m in experiment.methods)
+    if sampling and not mistakes:
+        yield from uncrossed_conditions(variant.case.problem, cuts[-1])
 
 
 def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:

@@ -8,6 +8,7 @@ against the finest, and keeps the largest. For data that follow a power law they
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _LEAST_ORDER = 0.5
 """Below it, extrapolation magnifies the last change into nonsense."""
 _GRIDS = 4
 """Coarser grids than the finest four say little about the finest."""
+_ERRATIC_GRIDS, _ERRATIC_SAFETY = 5, 3.0
 
 
 def fitted_order(h: Sequence[float], errors: Sequence[float]) -> float | None:
@@ -80,3 +82,30 @@ def _observed_order(h: Sequence[float], ratio: float) -> float | None:
         middle = (low + high) / 2
         low, high = (middle, high) if predicted(middle) < ratio else (low, middle)
     return low
+
+
+def estimate_erratic(
+    h: Sequence[float], values: Sequence[float], order: float, noise: float = 0.0
+) -> Estimate | None:
+    """As `estimate`, where a singular place limits the order.
+
+    The error is then C h^order with a C that depends on where the place lies in its cell. It
+    changes in size and sign from grid to grid, so a steady trend may be luck, and a growing change
+    need not mean divergence. Every coarser grid is taken as a sample of C.
+    """
+    found = estimate(h, values, order, noise)
+    if found is None:
+        return None
+    h, values = h[:_ERRATIC_GRIDS], values[:_ERRATIC_GRIDS]
+    changes = np.diff(values)
+    one_way = len(h) > 3 and (np.all(changes > noise) or np.all(changes < -noise))
+    if one_way and abs(changes[0]) / math.log(h[1] / h[0]) > 0.9 * np.max(
+        np.abs(changes) / np.diff(np.log(h))
+    ):
+        return Estimate("diverging", None, None, None)
+    pairs = zip(h[1:], values[1:], strict=True)
+    worst = max(abs(v - values[0]) / ((step / h[0]) ** order - 1) for step, v in pairs)
+    uncertainty = max(_ERRATIC_SAFETY * worst, noise)
+    if found.trend == "diverging":
+        return Estimate("oscillating", None, None, uncertainty)
+    return replace(found, uncertainty=uncertainty)

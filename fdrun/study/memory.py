@@ -1,15 +1,22 @@
 """The memory that a run would need."""
 
+import functools
+
+from fdrun import patches
 from fdrun.config.experiment import Experiment
 from fdrun.geometry.grid import Grid
+from fdrun.kinds import Case
+from fdrun.methods.base import Method
 from fdrun.operators.polynomials import coefficient_count
+from fdrun.problems.diffusion import Problem
+from fdrun.solvers.direct import Direct
 from fdrun.study.one_run import Task
 
 
 def needed(experiment: Experiment, task: Task) -> float:
     """An estimate in bytes, for a domain that fills half of its box."""
-    case, order = experiment.variant(task.variant).case, experiment.methods[task.method].order
-    problem = case.problem
+    case, method = experiment.variant(task.variant).case, experiment.methods[task.method]
+    problem, order = case.problem, method.order
     grid = Grid.over(problem.box, task.n)
     d, nodes = grid.dimension, float(grid.size)
     unknowns = nodes / 2 if problem.domain else nodes
@@ -17,4 +24,20 @@ def needed(experiment: Experiment, task: Task) -> float:
     crossings = 2 * d * unknowns ** (1 - 1 / d)
     fits = crossings * (600 + (order > 2) * 60 * order * coefficient_count(d, order + 1))
     solver = unknowns * experiment.solver.bytes_per_unknown(d, order, unknowns)
-    return float(2e8 + 8 * fields * nodes + fits + solver)
+    return float(2e8 + 8 * fields * nodes + fits + solver + _for_patches(case, method, task.n))
+
+
+def _for_patches(case: Case, method: Method, n: int) -> float:
+    """Patches are refined along with the grid, and their rows are factored."""
+    if not method.adds_patches:
+        return 0.0
+    problem, planned = case.problem, patches.coarsest_grid(case.problem)
+    unknowns = _patch_unknowns(problem, method.order) * (n / planned) ** problem.dimension
+    return unknowns * Direct().bytes_per_unknown(problem.dimension, method.order, unknowns)
+
+
+@functools.lru_cache(maxsize=64)
+def _patch_unknowns(problem: Problem, order: int) -> int:
+    """On the grid that they are planned for."""
+    grid = Grid.over(problem.box, patches.coarsest_grid(problem))
+    return patches.layout(problem, grid, order).unknowns

@@ -3,20 +3,28 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from fdrun import machine
 from fdrun.config.consistency import named_by
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError, in_problem
-from fdrun.study import executors
+from fdrun.study import diagnosis, executors, memory
 from fdrun.study.admission import admit
 from fdrun.study.one_run import Outcome, Task
-from fdrun.study.records import Field, Run
+from fdrun.study.records import Field, Run, Verdict
 from fdrun.study.results import Series, Study
 from fdrun.study.store import DamagedError, Store
-from fdrun.study.summary import doubt, judge, summarise, with_orders
+from fdrun.study.summary import judge, summarise, with_orders
+from fdrun.study.tolerance import Decision, decide
+
+SeriesKey = tuple[int, int]
+"""A series, by its point of the sweep and its method."""
+
+_MEMORY_SHARE = 0.25
+"""Of the free memory, what a search for a tolerance may plan to use. The estimates are rough."""
 
 
 @dataclass(frozen=True)
@@ -51,40 +59,96 @@ def run_study(
         listener.note(message)
     for message in doubts:
         warn(message)
-    tasks = [
-        Task(variant, method, n)
+    computer = _Computer(experiment, folder, jobs, scheduler, fresh, replace(listener, warn=warn))
+    grids = {
+        (variant, method): list(experiment.ladder)
         for variant in range(len(experiment.sweep))
         for method in range(len(experiment.methods))
-        for n in experiment.ladder
-    ]
-    store = Store(folder, experiment) if folder else None
-    outcomes = dict(_stored(store, tasks, warn)) if store and not fresh else {}
-
-    def started(task: Task) -> None:
-        label = experiment.methods[task.method].label
-        listener.progress(len(outcomes), len(tasks), f"{label}, n = {task.n}")
-
-    missing = [task for task in tasks if task not in outcomes]
-    with contextlib.closing(executors.run(experiment, missing, started, jobs, scheduler)) as done:
-        for task, outcome in done:
-            if store and outcome.field:
-                store.save(task, outcome.run, outcome.field)
-                outcome = Outcome(outcome.run)
-            outcomes[task] = outcome
-    listener.progress(len(tasks), len(tasks), "")
-    if all(outcome.ill_posed is not None for outcome in outcomes.values()):
-        first = outcomes[tasks[0]]
+    }
+    computer.compute([Task(*series, n) for series, ladder in grids.items() for n in ladder])
+    if all(outcome.ill_posed is not None for outcome in computer.outcomes.values()):
+        first = computer.outcomes[min(computer.outcomes)]
         refuse([experiment.describe(in_problem(first.ill_posed or ""), first.run.message or "")])
+    decisions = _refine(computer, grids) if experiment.config.tolerance else {}
+    listener.progress(len(computer.outcomes), len(computer.outcomes), "")
 
-    def field(variant: int, method: int, n: int) -> Field:
+    study = Study(experiment, [], [], warnings)
+    for key, ladder in grids.items():
+        field = functools.partial(computer.field, *key)
+        _conclude(study, key, computer.runs(key, ladder), field, decisions.get(key), warn)
+    return study
+
+
+class _Computer:
+    """Computes runs, or finds them in the store, and keeps their outcomes."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        folder: Path | None,
+        jobs: int,
+        scheduler: str | None,
+        fresh: bool,
+        listener: Listener,
+    ) -> None:
+        self.experiment, self.jobs, self.scheduler = experiment, jobs, scheduler
+        self.fresh, self.listener = fresh, listener
+        self.store = Store(folder, experiment) if folder else None
+        self.outcomes: dict[Task, Outcome] = {}
+
+    def compute(self, tasks: Sequence[Task], remark: str = "") -> None:
+        outcomes, store, total = self.outcomes, self.store, len(self.outcomes) + len(tasks)
+        if store and not self.fresh:
+            outcomes.update(_stored(store, tasks, self.listener.warn))
+
+        def started(task: Task) -> None:
+            label = self.experiment.methods[task.method].label
+            self.listener.progress(len(outcomes), total, f"{label}, n = {task.n}{remark}")
+
+        missing = [task for task in tasks if task not in outcomes]
+        finished = executors.run(self.experiment, missing, started, self.jobs, self.scheduler)
+        with contextlib.closing(finished):
+            for task, outcome in finished:
+                if store and outcome.field:
+                    store.save(task, outcome.run, outcome.field)
+                    outcome = Outcome(outcome.run)
+                outcomes[task] = outcome
+
+    def runs(self, key: SeriesKey, ladder: Sequence[int]) -> list[Run]:
+        return [self.outcomes[Task(*key, n)].run for n in ladder]
+
+    def field(self, variant: int, method: int, n: int) -> Field:
         task = Task(variant, method, n)
-        if kept := outcomes[task].field:
+        if kept := self.outcomes[task].field:
             return kept
-        if store is None or outcomes[task].run.status != "ok":
+        if self.store is None or self.outcomes[task].run.status != "ok":
             raise SolveError(f"the run at n = {n} failed, so it has no field.")
-        return store.field(task)
+        return self.store.field(task)
 
-    return _conclude(experiment, [outcomes[task].run for task in tasks], field, warn, warnings)
+
+def _refine(computer: _Computer, grids: dict[SeriesKey, list[int]]) -> dict[SeriesKey, Decision]:
+    """Lengthen each series' ladder, a grid at a time, until it meets the tolerance or cannot."""
+    experiment, decisions = computer.experiment, {}
+    tolerance, room = experiment.config.tolerance or 0.0, _MEMORY_SHARE * machine.available()
+
+    def fits(key: SeriesKey, n: int) -> bool:
+        return memory.needed(experiment, Task(*key, n)) <= room
+
+    searching = list(grids)
+    while searching:
+        for key in searching:
+            variant, method = experiment.variant(key[0]), experiment.methods[key[1]]
+            runs = computer.runs(key, grids[key])
+            decisions[key] = decide(variant, method, runs, tolerance, functools.partial(fits, key))
+            grids[key] += filter(None, [decisions[key].next_grid])
+        searching = [key for key in searching if decisions[key].next_grid]
+        tasks = [Task(*key, grids[key][-1]) for key in searching]
+        computer.compute(tasks, f", on the way to {tolerance:g}")
+    for key, decision in decisions.items():
+        kept = computer.runs(key, grids[key][: max(decision.keep, len(experiment.ladder))])
+        # A grid that was too coarse to solve on is no failure of a search that got past it.
+        grids[key] = [run.n for run in kept if run.status == "ok" or not decision.met]
+    return decisions
 
 
 def _stored(
@@ -99,26 +163,32 @@ def _stored(
 
 
 def _conclude(
-    experiment: Experiment,
+    study: Study,
+    key: SeriesKey,
     runs: Sequence[Run],
-    field: Callable[[int, int, int], Field],
+    field: Callable[[int], Field],
+    decision: Decision | None,
     warn: Callable[[str], None],
-    warnings: list[str],
-) -> Study:
-    study, rungs = Study(experiment, [], [], warnings), len(experiment.ladder)
-    for first in range(0, len(runs), rungs):
-        place = divmod(first // rungs, len(experiment.methods))
-        variant, method = experiment.variant(place[0]), experiment.methods[place[1]]
-        ladder = with_orders(runs[first : first + rungs])
-        order = variant.case.expected_order(method, experiment.ladder)
-        summary = summarise(ladder, order)
-        study.series.append(Series(variant, ladder, summary, functools.partial(field, *place)))
-        for run in ladder:
-            for message in run.warnings:
-                warn(f"{run.label}, n = {run.n}: {message}{with_values(variant.swept)}")
-        if worry := doubt(summary, ladder):
-            warn(f"{method.label}: {worry}{with_values(variant.swept)}")
-        for expectation in experiment.config.expect:
-            if named_by(expectation, [method]):
-                study.verdicts.extend(judge(expectation, variant, summary, ladder))
-    return study
+) -> None:
+    """Add one series to the study, with its warnings and verdicts."""
+    experiment = study.experiment
+    variant, method = experiment.variant(key[0]), experiment.methods[key[1]]
+    runs, values = with_orders(runs), with_values(variant.swept)
+    summary = summarise(variant, method, runs)
+    study.series.append(Series(variant, runs, summary, field))
+    # A search that has met its tolerance has left the troubles of its coarse grids behind.
+    settled = decision is not None and decision.met
+    for run in runs[-1:] if settled else runs:
+        for message in run.warnings:
+            warn(f"{run.label}, n = {run.n}: {message}{values}")
+    for message in () if settled else diagnosis.doubts(variant, method, summary, runs):
+        warn(f"{method.label}: {message}{values}")
+    for message in diagnosis.infinite_flows(variant, runs):
+        warn(message)
+    if decision is not None:
+        study.verdicts.append(
+            Verdict(summary.label, summary.parameters, decision.met, decision.message)
+        )
+    for expectation in experiment.config.expect:
+        if named_by(expectation, [method]):
+            study.verdicts.extend(judge(expectation, variant, summary, runs))

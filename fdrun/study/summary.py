@@ -1,22 +1,15 @@
-"""What a method's runs say together: orders, estimates, doubts, and the expectations."""
+"""What a method's runs say together: orders, estimates, and the expectations."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from fdrun.config.experiment import Variant
 from fdrun.config.schema import Expectation
 from fdrun.measures.norms import NORMS
-from fdrun.study.estimates import estimate, fitted_order
+from fdrun.methods.base import Method
+from fdrun.study.bars import error_bars
+from fdrun.study.estimates import fitted_order
 from fdrun.study.records import Run, Summary, Verdict
-
-_CAUSES = (
-    "Likely causes: a corner, or a change of condition, where the solution is not smooth; data "
-    "that jump, or that disagree with 'exact'; grids too coarse for the shape; a high contrast in "
-    "beta; or round-off."
-)
-_SMOOTH = ("integral", "flow_rate", "probe")
-"""The quantities whose order is the method's, with no derivative or search in between."""
 
 
 def _order(runs: Sequence[Run], norm: str) -> float | None:
@@ -35,48 +28,13 @@ def with_orders(runs: Sequence[Run]) -> list[Run]:
     ]
 
 
-def summarise(runs: Sequence[Run], expected_order: float) -> Summary:
+def summarise(variant: Variant, method: Method, runs: Sequence[Run]) -> Summary:
+    """Runs go from coarse to fine."""
     good = [run for run in reversed(runs) if run.status == "ok"]
-    estimates = {}
-    # Refining space alone says nothing of the error in time.
-    steps = [
-        run.time_steps
-        for run in good[:3]
-        if run.time_steps and getattr(run, "time_error", None) is None
-    ]
-    blind = any(fine <= coarse for fine, coarse in itertools.pairwise(steps))
-    for name in good[0].values if good else ():
-        known = list(itertools.takewhile(lambda run, k=name: run.values[k] is not None, good))  # type: ignore[misc]
-        noise = max(((run.noise or {}).get(name) or 0.0 for run in known[:3]), default=0.0)
-        values = [run.values[name] or 0.0 for run in known]
-        estimates[name] = (
-            None if blind else estimate([run.h for run in known], values, expected_order, noise)
-        )
+    expected = variant.case.expected_order(method, [run.n for run in runs])
     orders = {norm: _order(good, norm) for norm in NORMS} if good and good[0].errors else None
-    run = runs[0]
-    return Summary(
-        run.method, run.options, run.label, run.parameters, expected_order, orders, estimates
-    )
-
-
-def doubt(summary: Summary, runs: Sequence[Run]) -> str | None:
-    """A warning, if the observed order is well below the method's."""
-    expected = summary.expected_order
-    if summary.orders is not None:
-        order, what = summary.orders["max"], "the error"
-        if order is None or order >= (0.7 if len(runs) > 2 else 0.4) * expected:
-            return None
-    else:
-        known = {k: e for k, e in summary.estimates.items() if e}
-        if diverging := [name for name, e in known.items() if e.trend == "diverging"]:
-            return f"do not use {', '.join(diverging)}: no convergence on these grids. {_CAUSES}"
-        watched = {k: e for k, e in known.items() if k.startswith(_SMOOTH)}
-        slow = [(e.order, k) for k, e in watched.items() if e.order and e.order < 0.7 * expected]
-        if not slow:
-            return None
-        order, what = min(slow)
-    found = f"the observed order of {what} is {order:.2f}"
-    return f"{found}, well below the method's {expected:g}. {_CAUSES}"
+    run, estimates = runs[0], error_bars(variant, method, good, expected)
+    return Summary(run.method, run.options, run.label, run.parameters, expected, orders, estimates)
 
 
 def judge(
