@@ -20,6 +20,9 @@ LIST_ITEMS = 1000
 """In a ladder, or in a list of methods or norms."""
 RUNS = 10_000
 TIME_STEPS = 1_000_000
+DATA_STEPS = 200_000
+"""The stretches of time into which the data of a heat problem may have to be cut."""
+HISTORY_TIMES = 10_000
 INTERVALS = 10_000_000
 MAGNITUDE = 1e100
 """Lengths lie between its inverse and itself, so that their cubes are finite."""

@@ -13,16 +13,17 @@ factored once, and all of its lines are solved in one call.
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from fdrun.arrays import EPSILON, Floats, Nodal, largest
-from fdrun.drivers.solution import Solution
-from fdrun.drivers.timeline import Snapshots, initial_field
+from fdrun.drivers.initial import initial_field
+from fdrun.drivers.solution import Observer, Solution
+from fdrun.drivers.timeline import State, Timeline
 from fdrun.geometry.grid import Grid
 from fdrun.operators.reconstruction import Reconstruction
-from fdrun.problems.diffusion import Problem
 from fdrun.problems.evolution import Evolution
 from fdrun.solvers.base import Solved
 
@@ -32,7 +33,10 @@ _RINGING = (
 )
 
 
-def alternate(problem: Problem, evolution: Evolution, grid: Grid) -> Solution:
+def alternate(evolution: Evolution, grid: Grid, observer: Observer) -> Solution:
+    problem = evolution.problem
+    beta, capacity = problem.beta.constant or 1.0, problem.capacity.constant or 1.0
+    diffusivity = np.array(problem.axis_factors) * beta / capacity
     cut, steps = problem.cut(grid), evolution.steps(grid)
     k = evolution.end_time / steps
     c, boundary = cut.crossings, problem.boundary_of(cut)
@@ -43,29 +47,34 @@ def alternate(problem: Problem, evolution: Evolution, grid: Grid) -> Solution:
         return [values[side] for side in sides]
 
     def heating(t: float) -> Nodal:
-        values = problem.source.on(cut, t)
+        values = problem.source.on(cut, t) / capacity
         return -values[1:-1, 1:-1] if isinstance(values, np.ndarray) else -values
 
     def function(inner: Floats, t: float | None = None) -> Reconstruction:
         trace = np.full(len(c), np.nan) if t is None else problem.trace(cut, t)
         return Reconstruction(cut, np.pad(inner, 1), trace, order=2)
 
+    def solution_of(state: State) -> Solution:
+        u = function(state.vector, state.time or None)
+        rate = None if state.rate is None else function(state.rate)
+        return Solution(u=u, solved=Solved(u.values.ravel(), "direct"), rate=rate)
+
     moving = any(condition.value.uses("t") for condition in problem.conditions)
     u, old, f = initial_field(evolution, cut)[1:-1, 1:-1], walls(0.0), heating(k / 2)
-    snapshots, peak, step = Snapshots(evolution), largest(u), _Step(problem, grid, k)
+    peak, step = largest(u), _Step(diffusivity, grid, k)
+    timeline = Timeline(evolution, solution_of, observer)
+    timeline.reach(State(0.0, u))
     for start, end in itertools.pairwise(np.linspace(0, evolution.end_time, steps + 1)):
         new = walls(end) if moving else old
         f = heating((start + end) / 2) if problem.source.uses("t") else f
-        after = step(u, f, old, new)
-        snapshots.step(start, end, u, after)
-        before, u, old, peak = u, after, new, max(peak, largest(after))
-    stiffness = k * max(problem.axis_factors) / grid.spacing.min() ** 2
-    final = function(u, evolution.end_time)
-    return Solution(
-        u=final,
-        solved=Solved(final.values.ravel(), "direct"),
-        rate=function(step.diffusion(u, old) + heating(evolution.end_time)),
-        snapshots=tuple((t, function(field)) for t, field in snapshots.taken),
+        before, u = u, step(u, f, old, new)
+        timeline.step(State(start, before), State(end, u))
+        old, peak = new, max(peak, largest(u))
+    stiffness = k * diffusivity.max() / grid.spacing.min() ** 2
+    rate = step.diffusion(u, old) + heating(evolution.end_time)
+    return replace(
+        solution_of(State(evolution.end_time, u, rate)),
+        snapshots=tuple(timeline.snapshots),
         time_steps=steps,
         noise=EPSILON * peak * steps * (10 + 2 * stiffness),
         warnings=(_RINGING,) if largest(u) > 1e-9 * peak and step.rings(before, u, f) else (),
@@ -73,9 +82,9 @@ def alternate(problem: Problem, evolution: Evolution, grid: Grid) -> Solution:
 
 
 class _Step:
-    def __init__(self, problem: Problem, grid: Grid, k: float) -> None:
+    def __init__(self, diffusivity: Floats, grid: Grid, k: float) -> None:
         self.k = k
-        self.mu = k / 2 * np.array(problem.axis_factors) / grid.spacing**2
+        self.mu = k / 2 * diffusivity / grid.spacing**2
         self.along_x, self.along_y = (_lines(self.mu[a], grid.intervals[a] - 1) for a in (0, 1))
 
     def __call__(self, u: Floats, f: Nodal, old: list[Floats], new: list[Floats]) -> Floats:

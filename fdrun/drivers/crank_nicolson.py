@@ -1,19 +1,21 @@
-"""Crank-Nicolson in time, on any method's operator L: second order.
+"""Crank-Nicolson in time, on any method's operator A and mass M: second order, with fixed steps.
 
-    (2/k - L) V = 2 Uⁿ/k + (fⁿ + fⁿ⁺¹)/2,    Uⁿ⁺¹ = 2V - Uⁿ
+    (2M/k - A) V = 2M Uⁿ/k + (fⁿ + fⁿ⁺¹)/2,    Uⁿ⁺¹ = 2V - Uⁿ
 
 Crank-Nicolson hardly damps the shortest waves, so rough initial data would ring. The first two
 steps are therefore four half steps of backward Euler (Rannacher 1984). They have the same matrix,
-so one factorisation serves every step.
+so one factorisation serves every step. Coefficients that depend on t are taken at the time of V.
 """
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from fdrun.arrays import EPSILON, Floats, largest
-from fdrun.drivers.solution import LinearSolve, Solution
-from fdrun.drivers.timeline import Snapshots, initial_field
+from fdrun.drivers.initial import initial_vector
+from fdrun.drivers.solution import LinearSolve, Observer, Solution
+from fdrun.drivers.timeline import GROWING_MODE, State, Systems, Timeline, can_grow, check_growth, solution_of
 from fdrun.errors import SolveError
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.evolution import Evolution
@@ -22,38 +24,39 @@ from fdrun.solvers.base import Inverse, Solver
 _DAMPED_STEPS = 2
 
 
-def march(system: Discretisation, evolution: Evolution, solver: Solver) -> Solution:
-    problem, cut = system.problem, system.cut
-    steps = evolution.steps(cut.grid)
-    k = evolution.end_time / steps
-    operator = system.operator.plus_reaction(2 / k * system.mass)
-    inverse = solver.prepare(operator, solves=steps + _DAMPED_STEPS)
-    a, b = problem.boundary_of(cut).coefficients()
-    if np.all(a * b >= 0):
-        _check_stability(system, inverse, k, steps)
-
-    moving = problem.source.uses("t") or any(c.value.uses("t") for c in problem.conditions)
-    u, snapshots = initial_field(evolution, cut).ravel(), Snapshots(evolution)
-    damped = min(_DAMPED_STEPS, steps)
+def march(systems: Systems, evolution: Evolution, solver: Solver, observer: Observer) -> Solution:
+    steps = evolution.steps(systems.final.cut.grid)
+    k, damped = evolution.end_time / steps, min(_DAMPED_STEPS, steps)
     times = k * np.concatenate([np.arange(2 * damped) / 2, np.arange(damped, steps + 1)])
-    old, iterations, error, peak = system.forcing(times[1]), 0, 0.0, largest(u)
+    timeline = Timeline(evolution, functools.partial(solution_of, systems), observer)
+    after = State(0.0, initial_vector(evolution, systems.final))
+    timeline.reach(after)
+
+    system, iterations, error, peak = None, 0, 0.0, largest(after.vector)
     for step in range(1, len(times)):
-        new = system.forcing(times[step]) if moving else old
-        euler = step <= 2 * damped
-        right_side = (new if euler else (old + new) / 2) - 2 / k * system.mass * u
+        before, euler = after, step <= 2 * damped
+        current = systems.at(times[step] if euler else times[step] - k / 2)
+        if current is not system:
+            system, operator = current, current.operator.plus_reaction(2 / k * current.mass)
+            inverse = solver.prepare(operator, solves=steps + _DAMPED_STEPS)
+            old = system.forcing(times[step] if euler else times[step - 1])
+            if step == 1 and not can_grow(system):
+                _check_stability(system, inverse, k, steps)
+        new = system.forcing(times[step]) if evolution.data_move else old
+        right_side = (new if euler else (old + new) / 2) - 2 / k * system.mass * before.vector
         solved = inverse(right_side)
-        after = solved.values if euler else 2 * solved.values - u
-        snapshots.step(times[step - 1], times[step], u, after)
-        u, old = after, new
+        after = State(times[step], solved.values if euler else 2 * solved.values - before.vector)
+        check_growth(after.vector, after.time)
+        timeline.step(before, after)
         iterations, error = iterations + (solved.iterations or 0), error + solved.error
-        peak = max(peak, largest(u))
-    return Solution(
-        u=system.function(u, evolution.end_time),
-        solved=replace(solved, values=u, iterations=iterations or None, error=error),
-        discretisation=system,
+        old, peak = new, max(peak, largest(after.vector))
+
+    rate = timeline.rate(before, after, after.time)
+    return replace(
+        solution_of(systems, State(evolution.end_time, after.vector, rate)),
+        solved=replace(solved, values=after.vector, iterations=iterations or None, error=error),
         last_solve=LinearSolve(operator, right_side, solved.values),
-        rate=system.function((system.operator.apply(u) - old) / system.mass, None),
-        snapshots=tuple((t, system.function(vector, None)) for t, vector in snapshots.taken),
+        snapshots=tuple(timeline.snapshots),
         time_steps=steps,
         noise=EPSILON * peak * (100 + 10 * steps),
     )
@@ -65,8 +68,5 @@ def _check_stability(system: Discretisation, inverse: Inverse, k: float, steps: 
     noise: Floats = np.random.default_rng(0).uniform(-1, 1, unknown.shape) * unknown
     for _ in range(min(steps, 40) if np.count_nonzero(unknown) < 20_000 else 0):
         noise = 2 * inverse(-2 / k * system.mass * noise, rough=True).values - noise
-    if not largest(noise) < 100:
-        raise SolveError(
-            "the boundary closure has a growing mode on this grid, so the time stepping is "
-            "unstable. Use a finer grid, or a method of lower order."
-        )
+    if not largest(noise * (system.mass != 0)) < 100:
+        raise SolveError(GROWING_MODE)

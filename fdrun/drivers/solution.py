@@ -1,6 +1,6 @@
 """What a driver returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,8 @@ class Solution:
     """Further fields that the quantities of a kind need."""
     snapshots: tuple[tuple[float, Reconstruction], ...] = ()
     time_steps: int | None = None
+    time_error: float | None = None
+    """An estimate of the largest error in u that the steps in time made, if they were controlled."""
     noise: float = 0.0
     """The size of the round-off, where it is more than a few units in the last place."""
     warnings: tuple[str, ...] = ()
@@ -66,3 +68,13 @@ class Solution:
         if self.discretisation is not None:
             return self.discretisation.operator.size
         return int(np.count_nonzero(self.nodes))
+
+
+@dataclass(frozen=True)
+class Observer:
+    """What a driver in time tells its caller on the way, so that it need keep no past states."""
+
+    record: Callable[[float, Solution], None] | None = None
+    """Is given the solution at each time of the history."""
+    progress: Callable[[float], None] = lambda t: None
+    """Is given the time that has been reached."""

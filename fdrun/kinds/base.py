@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from fdrun.drivers.solution import Solution
+from fdrun.drivers.solution import Observer, Solution
 from fdrun.errors import ConfigError, Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
@@ -49,7 +49,7 @@ class Case(ABC):
 
     @classmethod
     @abstractmethod
-    def build(cls, spec: Any, builder: Builder) -> Self: ...
+    def build(cls, spec: Any, builder: Builder) -> "Case": ...
 
     @property
     @abstractmethod
@@ -104,6 +104,14 @@ class Case(ABC):
 
     @abstractmethod
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution: ...
+
+    def follow(self, method: Method, grid: Grid, solver: Solver, observer: Observer) -> Solution:
+        """`solve`, for a caller who wants the history and the progress, if the kind has them."""
+        return self.solve(method, grid, solver)
+
+    def problem_at(self, t: float) -> Problem:
+        """The problem as measures see it at a time of the history."""
+        return self.problem
 
     def linear_system(self, method: Method, grid: Grid) -> Discretisation:
         """For `fdrun.assemble`: the one system that the solution satisfies, without patches."""

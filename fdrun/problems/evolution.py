@@ -1,25 +1,41 @@
-"""What a problem in time has beside its equation: a start, an end, and the steps between."""
+"""What a problem in time has beside its equation: a start, an end, and the times between."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from fdrun.formulas import Formula
+from fdrun.arrays import Floats
+from fdrun.formulas import Expr, Formula
+from fdrun.formulas.expression import COORDINATES, NORMAL
 from fdrun.geometry.grid import Grid
 from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.schedule import Schedule, plan
+from fdrun.problems.switches import Places
+from fdrun.problems.time_factors import at_time
+
+_PLACES = 12
+"""Data whose variables do not separate are watched at this many nodes, and as many wall points."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evolution:
+    problem: Problem
+    """Its coefficients may depend on t. Methods and measures are given `at(t)`."""
     initial: Data
     sampling: Literal["average", "point"]
     end_time: float
     time_step: Formula | None
     snapshots: tuple[float, ...]
+    times: tuple[float, ...]
+    """Of the history, in order. The snapshots' are among them."""
 
     def longest_step(self, grid: Grid) -> float:
+        """For a method with fixed steps."""
         if self.time_step is None:
             return self.end_time / max(grid.intervals)
         return float(self.time_step(np.zeros((1, 1)), h=grid.h)[0])
@@ -27,3 +43,80 @@ class Evolution:
     def steps(self, grid: Grid) -> int:
         """The fewest equal steps, none longer than `time_step`, that end at `end_time`."""
         return max(math.ceil(self.end_time / self.longest_step(grid) * (1 - 1e-12)), 1)
+
+    @cached_property
+    def stops(self) -> Floats:
+        """The times at which the solution is needed, with both ends of the run."""
+        return np.unique([0.0, *self.times, self.end_time])
+
+    @cached_property
+    def coefficients_move(self) -> bool:
+        return any(data.uses("t") for data in coefficients(self.problem))
+
+    @cached_property
+    def data_move(self) -> bool:
+        return any(data.uses("t") for data in forcing_data(self.problem))
+
+    def at(self, t: float) -> Problem:
+        """The problem with the coefficients that it has at one time. Its data still depend on t."""
+        return self._final if t == self.end_time else self._frozen(t)
+
+    @cached_property
+    def _final(self) -> Problem:
+        """One object, since what is found out about a problem is cached by its identity."""
+        return self._frozen(self.end_time) if self.coefficients_move else self.problem
+
+    def _frozen(self, t: float) -> Problem:
+        if not self.coefficients_move:
+            return replace(self.problem, time=t)
+        problem = self.problem
+
+        def frozen(data: Data) -> Data:
+            return replace(data, formulas=tuple(at_time(formula, t) for formula in data.formulas))
+
+        return replace(
+            problem,
+            beta=frozen(problem.beta),
+            sigma=frozen(problem.sigma),
+            capacity=frozen(problem.capacity),
+            conditions=tuple(replace(c, a=frozen(c.a), b=frozen(c.b)) for c in problem.conditions),
+            time=t,
+        )
+
+    def coefficients_at(self, t: float) -> tuple[Expr, ...]:
+        """Two times at which these are equal can share a discretisation."""
+        formulas = (formula for data in coefficients(self.problem) for formula in data.distinct)
+        return tuple(at_time(formula, t).expr for formula in formulas)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """Raises IllPosedError if the data cannot be followed."""
+        every = (*coefficients(self.problem), *forcing_data(self.problem))
+        moving = [f for data in every for f in data.distinct if "t" in f.program.variables]
+        return plan(moving, self._places() if moving else {}, self.stops)
+
+    def _places(self) -> Places:
+        cut = self.problem.rough_cut(4 * max(self.problem.coarse_grid().intervals))
+        nodes, c, rng = np.flatnonzero(cut.unknown), cut.crossings, np.random.default_rng(0)
+        nodes, walls = rng.choice(nodes, _PLACES), rng.choice(len(c), _PLACES)
+        points = np.hstack([cut.grid.points(nodes), c.point[:, walls]])
+        normals = np.tile(c.normal[:, walls], 2)
+        return dict(zip(COORDINATES, points, strict=False)) | dict(
+            zip(NORMAL, normals, strict=False)
+        )
+
+
+def coefficients(problem: Problem) -> Iterator[Data]:
+    """All that the operator and the mass are made of, and that may depend on t."""
+    yield from (problem.beta, problem.sigma, problem.capacity)
+    for condition in problem.conditions:
+        yield from (condition.a, condition.b)
+
+
+def forcing_data(problem: Problem) -> Iterator[Data]:
+    """All that the right-hand side is made of. It is linear in these."""
+    coupling = problem.coupling
+    yield from (problem.source, coupling.values, coupling.fluxes)
+    yield from (condition.value for condition in problem.conditions)
+    if coupling.contacts and coupling.contact_fluxes is not None:
+        yield coupling.contact_fluxes

@@ -95,6 +95,7 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
             solved.solver, solved.iterations, residual, condition, list(solved.abandoned)
         ),
         time_steps=solution.time_steps,
+        time_error=solution.time_error,
         fallbacks=dict(system.fallbacks if system else ()),
         warnings=[*(system.warnings if system else ()), *solution.warnings],
     )
@@ -106,7 +107,8 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
     error = None
     if variant.case.exact is not None:
         run, error = _with_errors(run, variant.case.exact, measurement, noise)
-    run = _with_quantities(run, variant, measurement, noise + solution.solved.error)
+    unsolved = solution.solved.error + (solution.time_error or 0.0)
+    run = _with_quantities(run, variant, measurement, noise + unsolved)
     if variant.case.problem.conditions:
         run = replace(run, imbalance=imbalance(measurement.flows, own_totals, noise))
     run = replace(run, unserved=unserved)

@@ -65,6 +65,8 @@ class Run:
     """For each line, `distance` and `u`."""
     unserved: float | None = None
     """The least exponent of the singular places that were left to the grid, if there are any."""
+    time_error: float | None = None
+    """The estimated error in u from the steps in time, if they were controlled and not fixed."""
 
     @property
     def values(self) -> Numbers:

@@ -1,0 +1,170 @@
+"""The initial data as a vector.
+
+Where the data jump between nodes, point samples put the jump up to half a step off, which is an
+error of order 1. Averages over the cells keep the heat, and give order 2. For order p the nodes
+must keep the first p moments of the heat as well (Kreiss, Thomée and Widlund 1970):
+
+    U_i = ∫ K((x - x_i)/h) u(x, 0) dx / h^d,
+
+where K is the cardinal function of centred interpolation. Then Σ U_i φ(x_i) h^d is the integral of
+u times the interpolant of φ, for any smooth φ, and such integrals are all that diffusion remembers.
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.formulas import Expr, Formula, algebra
+from fdrun.formulas.expression import COMPARISONS, fold, variables
+from fdrun.geometry.blocks import dilated
+from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.geometry.quadrature import Rule, cut_rule
+from fdrun.geometry.region import EDGE, Region
+from fdrun.geometry.survey import survey_lattice
+from fdrun.operators.discretisation import Discretisation
+from fdrun.operators.fornberg import fornberg
+from fdrun.problems.evolution import Evolution
+from fdrun.problems.switches import branch_levels
+from fdrun.problems.time_factors import at_time, rebuilt
+
+
+def initial_field(evolution: Evolution, cut: Cut) -> Floats:
+    """The initial data at the nodes; as the average over the node's cell where they jump in it."""
+    values = np.asarray(evolution.initial.on(cut) * cut.unknown)
+    if evolution.sampling == "point" or not evolution.initial.branches:
+        return values
+    grid = cut.grid
+    half = grid.spacing[:, None] / 2
+
+    def cells(first: Ints, last: Ints) -> tuple[Floats, Floats]:
+        return grid.at(first) - half, grid.at(last) + half
+
+    jumps = evolution.initial.jumps()
+    crossed = np.zeros(grid.shape, dtype=bool)
+    for jump in jumps:
+        crossed |= survey_lattice(jump.survey, grid.shape, cells) == EDGE
+    nodes = np.flatnonzero(crossed & cut.unknown)
+    regions = [cut.region, *cut.partition.regions, *jumps]
+    for part in batches(len(nodes), 4000):
+        index, side = grid.index(nodes[part]), cut.side.ravel()[nodes[part]]
+        rule, _ = cut_rule(regions, *cells(index, index), 3, grid.roundoff)
+        rule = rule[cut.partition.side_at(rule.points) == side[rule.owner]]
+        amounts = (rule.weights * evolution.initial.at(rule.points, side[rule.owner]), rule.weights)
+        total, volume = (np.bincount(rule.owner, a, index.shape[1]) for a in amounts)
+        values.ravel()[nodes[part][volume > 0]] = total[volume > 0] / volume[volume > 0]
+    return values
+
+
+def initial_vector(evolution: Evolution, system: Discretisation) -> Floats:
+    """`initial_field`, and the initial data at the system's further unknowns."""
+    nodal, extras = initial_field(evolution, system.cut).ravel(), system.operator.extras
+    if not extras:
+        return nodal
+    nudge = system.cut.into_material(extras.points, extras.side)
+    return np.append(nodal, evolution.initial.at(extras.points, extras.side, nudge=nudge))
+
+
+def with_moments(vector: Floats, evolution: Evolution, system: Discretisation) -> Floats:
+    """The initial vector, changed near the data's jumps and kinks to keep the system's order."""
+    if evolution.sampling == "point" or system.order <= 2:
+        return vector
+    cut, vector = system.cut, vector.copy()
+    values = system.operator.on_grid(vector)
+    for material in range(1, cut.partition.count + 1):
+        formula, rough = _within(at_time(evolution.initial.formula(material), 0.0), cut, material)
+        if rough.any():
+            nodes, smoothed = _convolved(formula, cut.grid, rough, system.order + 2)
+            # Near a wall the formula is read beyond it, where it may be undefined.
+            own = (cut.side.ravel()[nodes] == material) & np.isfinite(smoothed)
+            values.ravel()[nodes[own]] = smoothed[own]
+    return vector
+
+
+def _edges(formula: Formula) -> list[Region]:
+    """The regions on whose edges a formula jumps or has a kink."""
+    levels = dict.fromkeys(level for level, whole in branch_levels([formula.expr]) if not whole)
+    return [Region(Expr("lt", level, algebra.ZERO)) for level in levels if variables(level)]
+
+
+def _within(formula: Formula, cut: Cut, material: int) -> tuple[Formula, Bools]:
+    """The formula without the jumps that do not cross a material, and the cells where others do.
+
+    A jump along the material's own edge is not one of its data, and must not be smeared into it.
+    """
+    grid, crossing = cut.grid, set()
+    rough = np.zeros(grid.intervals, dtype=bool)
+
+    def cells(first: Ints, last: Ints) -> tuple[Floats, Floats]:
+        return grid.at(first) - grid.spacing[:, None] / 4, grid.at(last + 1)
+
+    for edge in _edges(formula):
+        near = np.flatnonzero(survey_lattice(edge.survey, grid.intervals, cells) == EDGE)
+        for part in batches(len(near), 4000):
+            index = np.array(np.unravel_index(near[part], grid.intervals))
+            regions = [cut.region, *cut.partition.regions, edge]
+            rule, _ = cut_rule(regions, *cells(index, index), 1, grid.roundoff)
+            rule = rule[cut.partition.side_at(rule.points) == material]
+            inside = edge.level.raw(rule.points) < 0
+            shares = [np.bincount(rule.owner, rule.weights * s, index.shape[1]) for s in (inside, ~inside)]
+            split = np.minimum(*shares) > 1e-9 * np.prod(grid.spacing)
+            rough.ravel()[near[part][split]] = True
+            if split.any():
+                crossing.add(edge.condition)
+    if not crossing:
+        return formula, rough
+    nodes = np.flatnonzero(cut.side == material)[:: max(np.count_nonzero(cut.side) // 100, 1)]
+
+    def visit(part: Expr, args: Sequence[Expr]) -> Expr:
+        if part.op in COMPARISONS and variables(part) and len(nodes):
+            edge = Region(Expr("lt", algebra.sub(*part.args), algebra.ZERO))
+            holds = Formula(part).raw(grid.points(nodes))
+            if edge.condition not in crossing and holds.min() == holds.max():
+                return algebra.TRUE if holds[0] else algebra.FALSE
+        return rebuilt(part, args)
+
+    return Formula(fold(formula.expr, visit)), rough
+
+
+def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[Ints, Floats]:
+    """The nodes whose K covers a rough cell, and their U. K spans `width` cells along each axis."""
+    d, reach = grid.dimension, width // 2
+    # Arrays are padded, since K reaches beyond the box. Cell i lies between nodes i and i + 1.
+    marked = np.pad(rough, [(width, width + 1)] * d)[None]
+    for _ in range(reach):
+        marked = dilated(marked)
+    in_grid = np.zeros_like(marked)
+    in_grid[(0, *(slice(width, width + count) for count in grid.shape))] = True
+    needed = marked = marked & in_grid
+    for _ in range(reach):
+        needed = dilated(needed)
+
+    cells, totals = np.array(np.nonzero(needed[0])), np.zeros(marked.shape[1:])
+    origin, spacing = np.array(grid.box)[:, :1], grid.spacing[:, None]
+    low = origin + (cells - width) * spacing
+    around = tuple(zip(low.min(axis=1) - grid.h, low.max(axis=1) + 2 * grid.h, strict=True))
+    regions, points = [Region.of_box(around), *_edges(formula)], reach + 2
+    for part in batches(cells.shape[1], 200_000 // points**d):
+        rule, _ = cut_rule(regions, low[:, part], low[:, part] + spacing, points, grid.roundoff)
+        shares = _shares(rule, formula, (rule.points - low[:, part][:, rule.owner]) / spacing, width)
+        for offset in itertools.product(range(width), repeat=d):
+            node = cells[:, part][:, : len(shares)] + np.array(offset)[:, None] - (reach - 1)
+            totals[tuple(node)] += shares[(slice(None), *offset)]
+    index = np.array(np.nonzero(marked[0]))
+    return grid.strides @ (index - width), totals[tuple(index)] / np.prod(spacing)
+
+
+def _shares(rule: Rule, formula: Formula, positions: Floats, width: int) -> Floats:
+    """For each cell, the integral of the formula times the K of each node around the cell."""
+    nodes = np.arange(width) - (width // 2 - 1)
+    kernels = [fornberg(np.tile(nodes, (len(x), 1)), x)[0] for x in positions]
+    amounts = rule.weights * formula.raw(rule.points)
+    across = np.ones((len(amounts), 1))
+    for kernel in kernels[1:]:
+        across = (across[:, :, None] * kernel[:, None, :]).reshape(len(amounts), -1)
+    place = (rule.owner, np.arange(len(amounts)))
+    sums = [sparse.csr_array((amounts * first, place)) @ across for first in kernels[0].T]
+    return np.stack(sums, axis=1).reshape(-1, *[width] * len(positions))
