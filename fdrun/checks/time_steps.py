@@ -61,7 +61,9 @@ def _too_long(evolution: Evolution, grid: Grid) -> str | None:
     if np.any(pulses < _FEWEST_STEPS * step):
         start = schedule.switches[pulses.argmin()]
         return f"the data switch again only {pulses.min():.3g} after t = {start:.6g}"
-    early = [t for t in evolution.snapshots if 0 < t < min(_FEWEST_STEPS * step, evolution.end_time)]
+    early = [
+        t for t in evolution.snapshots if 0 < t < min(_FEWEST_STEPS * step, evolution.end_time)
+    ]
     return f"the snapshot at t = {early[0]:.6g} comes within the first few steps" if early else None
 
 

@@ -5,8 +5,8 @@ exactly, and they keep their order when the data on the walls move. In backward 
 
     M Σ_{j=1..q} ∇ʲU/j = k (A U - b),    with M, A and b at the new time.
 
-The new U is the extrapolation of the past ones plus a correction d = ∇^(q+1) U, and d/(q + 1) is the
-step's error. When the step k changes, the differences are interpolated to the new spacing
+The new U is the extrapolation of the past ones plus a correction d = ∇^(q+1) U, and d/(q + 1) is
+the step's error. When the step k changes, the differences are interpolated to the new spacing
 (Shampine and Reichelt 1997). A step costs one solve with σM - A, where σ = Σ 1/(jk). The factors
 of an earlier matrix serve as a preconditioner until new ones would be cheaper.
 """
@@ -117,7 +117,9 @@ class _Differences:
     def respace(self, step: float) -> None:
         back = np.arange(self.order + 1.0)
         values = self._newton_basis(-back * step / self.step)
-        differences = np.array([np.diff(values, j, axis=0)[0] * (-1) ** j for j in range(len(back))])
+        differences = np.array(
+            [np.diff(values, j, axis=0)[0] * (-1) ** j for j in range(len(back))]
+        )
         self.table[: len(back)] = np.triu(differences) @ self.table[: len(back)]
         self.step, self.equal_steps = step, 0
 

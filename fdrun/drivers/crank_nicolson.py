@@ -15,7 +15,15 @@ import numpy as np
 from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.initial import initial_vector
 from fdrun.drivers.solution import LinearSolve, Observer, Solution
-from fdrun.drivers.timeline import GROWING_MODE, State, Systems, Timeline, can_grow, check_growth, solution_of
+from fdrun.drivers.timeline import (
+    GROWING_MODE,
+    State,
+    Systems,
+    Timeline,
+    can_grow,
+    check_growth,
+    solution_of,
+)
 from fdrun.errors import SolveError
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.evolution import Evolution

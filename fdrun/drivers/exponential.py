@@ -83,9 +83,9 @@ class Inputs:
         return cls(schedule, times, linalg.solve_triangular(r, q.T) / lengths[:, None] / sizes.T)
 
     def coefficients(self, starts: Floats, ends: Floats) -> Floats:
-        """Of each c_j on each stretch, in Legendre polynomials: shape (stretches, terms, inputs)."""
+        """The Legendre coefficients of each c_j: shape (stretches, terms, inputs)."""
         factors = self.schedule.factors_at(sample_times(starts, ends))
-        return np.einsum("jf,fsk->skj", self.mixing, factors @ TO_LEGENDRE)
+        return np.asarray(np.einsum("jf,fsk->skj", self.mixing, factors @ TO_LEGENDRE))
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,8 @@ def cross_window(
     # An error in an eigenvalue of S is one σ times as large in λ, and it acts for the whole window.
     magnification = 10 + window.shift * (window.stops[-1] - window.start)
 
-    count, before, last_excess = _FIRST_CHECK, np.zeros((len(window.stops), 0)), np.inf
+    count, last_excess = _FIRST_CHECK, np.inf
+    before: Floats = np.zeros((len(window.stops), 0))
     while True:
         projected = space.grow(min(count, most))
         values, rates = _solve_projected(projected, space.first[: space.count], inputs, window)
@@ -214,7 +215,9 @@ def cross_window(
         for part in batches(len(window.stops), 8):
             together = np.stack([values[part], rates[part], change[part]], axis=1)
             rows = together.reshape(3 * len(together), -1) @ basis
-            for t, u, rate, miss in zip(window.stops[part], *(rows[k::3] for k in range(3)), strict=True):
+            for t, u, rate, miss in zip(
+                window.stops[part], *(rows[k::3] for k in range(3)), strict=True
+            ):
                 size = max(size, largest(u))
                 rounding = magnification * (4 * EPSILON * size + unsolved * largest(u))
                 error = (state.error or 0.0) + largest(miss) + rounding

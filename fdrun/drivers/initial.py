@@ -109,7 +109,9 @@ def _within(formula: Formula, cut: Cut, material: int) -> tuple[Formula, Bools]:
             rule, _ = cut_rule(regions, *cells(index, index), 1, grid.roundoff)
             rule = rule[cut.partition.side_at(rule.points) == material]
             inside = edge.level.raw(rule.points) < 0
-            shares = [np.bincount(rule.owner, rule.weights * s, index.shape[1]) for s in (inside, ~inside)]
+            shares = [
+                np.bincount(rule.owner, rule.weights * s, index.shape[1]) for s in (inside, ~inside)
+            ]
             split = np.minimum(*shares) > 1e-9 * np.prod(grid.spacing)
             rough.ravel()[near[part][split]] = True
             if split.any():
@@ -137,7 +139,7 @@ def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[
     for _ in range(reach):
         marked = dilated(marked)
     in_grid = np.zeros_like(marked)
-    in_grid[(0, *(slice(width, width + count) for count in grid.shape))] = True
+    in_grid[0][tuple(slice(width, width + count) for count in grid.shape)] = True
     needed = marked = marked & in_grid
     for _ in range(reach):
         needed = dilated(needed)
@@ -149,16 +151,18 @@ def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[
     regions, points = [Region.of_box(around), *_edges(formula)], reach + 2
     for part in batches(cells.shape[1], 200_000 // points**d):
         rule, _ = cut_rule(regions, low[:, part], low[:, part] + spacing, points, grid.roundoff)
-        shares = _shares(rule, formula, (rule.points - low[:, part][:, rule.owner]) / spacing, width)
+        shares = _shares(
+            rule, formula, (rule.points - low[:, part][:, rule.owner]) / spacing, width
+        )
         for offset in itertools.product(range(width), repeat=d):
-            node = cells[:, part][:, : len(shares)] + np.array(offset)[:, None] - (reach - 1)
-            totals[tuple(node)] += shares[(slice(None), *offset)]
+            node = cells[:, part][:, : shares.shape[-1]] + np.array(offset)[:, None] - (reach - 1)
+            totals[tuple(node)] += shares[offset]
     index = np.array(np.nonzero(marked[0]))
     return grid.strides @ (index - width), totals[tuple(index)] / np.prod(spacing)
 
 
 def _shares(rule: Rule, formula: Formula, positions: Floats, width: int) -> Floats:
-    """For each cell, the integral of the formula times the K of each node around the cell."""
+    """The integral of the formula times K: by a node's place around a cell, then by the cell."""
     nodes = np.arange(width) - (width // 2 - 1)
     kernels = [fornberg(np.tile(nodes, (len(x), 1)), x)[0] for x in positions]
     amounts = rule.weights * formula.raw(rule.points)
@@ -167,4 +171,4 @@ def _shares(rule: Rule, formula: Formula, positions: Floats, width: int) -> Floa
         across = (across[:, :, None] * kernel[:, None, :]).reshape(len(amounts), -1)
     place = (rule.owner, np.arange(len(amounts)))
     sums = [sparse.csr_array((amounts * first, place)) @ across for first in kernels[0].T]
-    return np.stack(sums, axis=1).reshape(-1, *[width] * len(positions))
+    return np.array(sums).transpose(0, 2, 1).reshape(*[width] * len(positions), -1)

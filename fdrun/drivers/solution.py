@@ -42,7 +42,7 @@ class Solution:
     snapshots: tuple[tuple[float, Reconstruction], ...] = ()
     time_steps: int | None = None
     time_error: float | None = None
-    """An estimate of the largest error in u that the steps in time made, if they were controlled."""
+    """An estimate of the largest error in u from the steps in time, if they were controlled."""
     noise: float = 0.0
     """The size of the round-off, where it is more than a few units in the last place."""
     warnings: tuple[str, ...] = ()

@@ -50,7 +50,9 @@ def can_grow(system: Discretisation) -> bool:
 class Systems:
     """The discretisation at each time. It is made afresh only when a coefficient has changed."""
 
-    def __init__(self, evolution: Evolution, discretise: Callable[[Problem], Discretisation]) -> None:
+    def __init__(
+        self, evolution: Evolution, discretise: Callable[[Problem], Discretisation]
+    ) -> None:
         self._evolution, self._discretise = evolution, discretise
         self.final = discretise(evolution.at(evolution.end_time))
         self._latest: tuple[tuple[Expr, ...], Discretisation]

@@ -1,7 +1,8 @@
 """The heat equation: capacity u_t = div(beta grad u) - sigma u + source.
 
 Its source heats, so it has the opposite sign to the source of `Problem`. The keys are in
-`heat_schema.py`, the printed form in `heat_statement.py`, and `end_time: steady` in `heat_steady.py`.
+`heat_schema.py`, the printed form in `heat_statement.py`, and `end_time: steady` in
+`heat_steady.py`.
 """
 
 import contextlib

@@ -37,7 +37,10 @@ def equation_of(spec: HeatSpec, problem: Problem, steady: bool) -> Equation:
         right = " + ".join(f"a{k} u_{x}{x}" for k, x in axes)
         right_mathml = "<mo>+</mo>".join(identifier(f"a{k}") + partial("u", x, 2) for k, x in axes)
         if problem.sigma.constant != 0:
-            right, right_mathml = f"{right} - sigma u", right_mathml + "<mo>−</mo><mi>σ</mi><mi>u</mi>"
+            right, right_mathml = (
+                f"{right} - sigma u",
+                right_mathml + "<mo>−</mo><mi>σ</mi><mi>u</mi>",
+            )
     if steady:
         left, left_mathml = "0", "<mn>0</mn>"
     return Equation(
@@ -57,7 +60,10 @@ def facts_in_space(spec: HeatSpec, statement: Statement) -> Iterator[Fact]:
     if _by_diffusivity(spec):
         values = [(problem.beta.constant or 1) * a for a in problem.axis_factors]
         for k, (text, value) in enumerate(zip(itertools.cycle(spec.diffusivity), values), 1):
-            shown, origin = digits(value) if text == f"a{k}" else text, statement.origin("diffusivity")
+            shown, origin = (
+                digits(value) if text == f"a{k}" else text,
+                statement.origin("diffusivity"),
+            )
             yield from statement.typed("diffusivity", f"a{k}", shown, origin=origin)
     else:
         yield from statement.field("beta", "beta")

@@ -98,7 +98,8 @@ def _plan(
     edges = _merged(np.append(switches, passings), np.union1d(switches, fixed))
 
     inspector = _Inspector(roots, places, _ROUGHLY if factors is None else _EXACTLY)
-    starts, ends, done = edges[:-1], edges[1:], []
+    starts, ends = edges[:-1], edges[1:]
+    done: list[Floats] = []
     while len(starts):
         if len(starts) + sum(map(len, done)) > limits.DATA_STEPS:
             raise too_many_steps()

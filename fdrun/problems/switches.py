@@ -49,7 +49,7 @@ def branch_levels(roots: Sequence[Expr]) -> Iterator[tuple[Expr, bool]]:
 
 def switch_times(levels: Sequence[tuple[Expr, bool]], places: Places, end_time: float) -> Floats:
     """In no order. A level that depends on position is watched at each of the places."""
-    found = [np.zeros(0)]
+    found: list[Floats] = [np.zeros(0)]
     for level, whole in dict.fromkeys(levels):
         watched = {name: places[name] for name in variables(level) - {"t"}}
         found.append(_switches_of(Program(level), whole, watched, end_time))

@@ -61,7 +61,9 @@ def _separate(root: Expr) -> Factors | None:
         if "t" not in names[part]:
             found[part] = (ONE,)
         elif names[part] == {"t"}:
-            found[part] = (algebra.call("where", part, ONE, ZERO) if part.op in CONDITIONS else part,)
+            found[part] = (
+                algebra.call("where", part, ONE, ZERO) if part.op in CONDITIONS else part,
+            )
         else:
             found[part] = _of_mixed(part, [found[arg] for arg in part.args])
     return found[root]

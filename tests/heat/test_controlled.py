@@ -82,7 +82,9 @@ def test_nafems_t3():
     assert result.probes[0] == pytest.approx(36.603116, abs=5e-7)
 
 
-@pytest.mark.parametrize(("method", "order", "size"), [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), ("lsq6", 6, 2e-7)])
+@pytest.mark.parametrize(
+    ("method", "order", "size"), [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), ("lsq6", 6, 2e-7)]
+)
 def test_two_materials_with_moving_wall_data_keep_the_order(method, order, size):
     core = {"where": "r < 0.55", "beta": 10, "capacity": 3, "exact": "sin(2*x - 3*t)*y"}
     problem = DISC | {"materials": [core, {"exact": "cos(2*x + y)*sin(5*t)"}]}
@@ -161,7 +163,9 @@ def test_one_factorisation_serves_a_run_of_many_periods(monkeypatch):
 
 def test_multigrid_gives_what_the_direct_solver_does():
     problem = DISC | {"exact": "sin(x*(1 + t))*cos(y)", "end_time": 0.1}
-    assert error(problem, "mcq", 40, "multigrid") == pytest.approx(error(problem, "mcq", 40), rel=0.02)
+    assert error(problem, "mcq", 40, "multigrid") == pytest.approx(
+        error(problem, "mcq", 40), rel=0.02
+    )
 
 
 def test_memory_does_not_grow_with_the_steps():

@@ -22,13 +22,16 @@ def attempt(changes, **keys):
     ("changes", "message"),
     [
         ({"capacity": 0}, "capacity is 0 at .* must be positive"),
-        ({"materials": [HALF | {"capacity": "x - 0.2"}]}, "materials.0.capacity.* must be positive"),
+        (
+            {"materials": [HALF | {"capacity": "x - 0.2"}]},
+            r"materials\[0\].capacity.* must be positive",
+        ),
         ({"capacity": "(t - 0.5)^2 - 0.01"}, "at t = 0.4.*must be positive"),
         ({"capacity": "where(x < 0.41, 1, 2)"}, "capacity jumps .* under 'materials'"),
         ({"diffusivity": 2, "beta": 3}, "cannot go with 'beta'"),
         ({"diffusivity": 2, "materials": [HALF | {"capacity": 3}]}, "cannot go with 'capacity'"),
         ({"initial": None, "materials": [HALF | {"initial": 1}]}, "no initial data in 'outside'"),
-        ({"times": [0.5, 1.5]}, "times.1: 1.5 is not between 0 and end_time"),
+        ({"times": [0.5, 1.5]}, r"times\[1\]: 1.5 is not between 0 and end_time"),
         ({"times": {"every": 1e-9}}, "Give 1 to 10,000"),
         ({"times": {"every": 0}}, "Give a positive number"),
         ({"source": "sin(1e8*t)"}, "end_time: the data change so often"),
