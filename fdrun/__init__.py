@@ -11,7 +11,7 @@ from fdrun.errors import ConfigError, FdrunError, OutputError, SolveError
 from fdrun.version import __version__
 
 if TYPE_CHECKING:
-    from fdrun.api import Results, System, assemble, load, run
+    from fdrun.api import Results, System, Value, assemble, load, run
     from fdrun.config.experiment import Experiment
     from fdrun.methods.base import GhostMethod, Reach, register_method
     from fdrun.operators.fornberg import fornberg
@@ -34,6 +34,7 @@ __all__ = [
     "SolveError",
     "Summary",
     "System",
+    "Value",
     "__version__",
     "assemble",
     "fornberg",

@@ -100,16 +100,23 @@ def new(name: str) -> None:
       fdrun new > mine.yaml
       fdrun new duct-triangle > duct.yaml
     """
-    click.echo(bundled.text_of(name), nl=False)
+    common.show(bundled.text_of(name))
 
 
 @click.command()
 @click.argument("config", shell_complete=options.complete_config)
 @options.config
-def check(config: str, **changes: Any) -> None:
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Also draw the shape, as shape.png and shape.svg in this folder.",
+)
+def check(config: str, out: Path | None, **changes: Any) -> None:
     """Validate a config without solving it.
 
-    Shows the equation and all its data, typed or derived.
+    Shows the equation and all its data, typed or derived; a sketch of the shape; and its
+    singular places.
 
     \b
     Example:
@@ -125,7 +132,12 @@ def check(config: str, **changes: Any) -> None:
         common.note(message)
     for message in doubts:
         common.warn(message)
-    click.echo(describe(experiment).rstrip("\n"))
+    folder = out and common.writable(out)
+    common.show(describe(experiment), "table")
+    if folder:
+        from fdrun.report.output import write_shape
+
+        click.echo(f"\nThe drawing is {write_shape(experiment, folder)[0]}.")
 
 
 @click.command()

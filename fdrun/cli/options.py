@@ -63,7 +63,7 @@ config = together(
         help="Methods to run. One that the config also names keeps its options.",
     ),
     click.option("--ladder", metavar="20,40,80", help="Intervals along the box's longest side."),
-    click.option("--norms", metavar="max,l2", help="From max, l1, l2, l2_rel and grad_max."),
+    click.option("--norms", metavar="max,l2", help="The errors to show, such as max, l1, l2."),
     click.option(
         "--solver", metavar="NAME", shell_complete=_complete_solver, help="Linear solver."
     ),
@@ -73,6 +73,18 @@ config = together(
         multiple=True,
         metavar="KEY=VALUE",
         help="Change one key of the config, as in problem.beta=2. Repeatable.",
+    ),
+    click.option(
+        "--sweep",
+        "sweeps",
+        multiple=True,
+        metavar="KEY=A,B",
+        help="Solve for each of these values, as in k=15,50,167. Repeatable.",
+    ),
+    click.option(
+        "--tolerance",
+        metavar="1e-8",
+        help="Refine until each watched number has this relative uncertainty.",
     ),
     plugin,
 )
@@ -105,4 +117,10 @@ output = together(
         default="table",
         help="What standard output gets.  [default: table]",
     ),
+)
+
+pdf = click.option("--pdf", is_flag=True, help="Write each figure as PDF too.")
+
+details = click.option(
+    "--details", is_flag=True, help="Print every table: all grids, norms and quantities."
 )

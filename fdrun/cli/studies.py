@@ -1,6 +1,5 @@
 """The commands that compute: solve, convergence and reproduce."""
 
-import os
 import shlex
 import sys
 from pathlib import Path
@@ -10,14 +9,14 @@ import click
 
 from fdrun.cli import common, options
 from fdrun.config import bundled
-from fdrun.errors import ConfigError, quote
+from fdrun.errors import ConfigError
 
 
 @click.command()
 @click.argument("config", shell_complete=options.complete_config)
-@options.together(options.config, options.execution, options.output)
+@options.together(options.config, options.execution, options.output, options.details, options.pdf)
 def solve(config: str, **settings: Any) -> None:
-    """Run a config; write tables, plots and fields.
+    """Run a config; print the answer, and write a report, plots and fields.
 
     CONFIG is a YAML file, or a name from `fdrun list problems`. Runs that are already stored in
     the output folder are reused.
@@ -25,19 +24,20 @@ def solve(config: str, **settings: Any) -> None:
     \b
     Examples:
       fdrun solve pipe-flow
-      fdrun solve star --methods lsq4 --set a=0.1 --jobs 2
+      fdrun solve l-shape --tolerance 1e-8
+      fdrun solve star --methods lsq4 --sweep a=0.1,0.2 --jobs 2
     """
     _study(config, solutions=True, **settings)
 
 
 @click.command()
 @click.argument("config", default=bundled.DEFAULT, shell_complete=options.complete_config)
-@options.together(options.config, options.execution, options.output)
+@options.together(options.config, options.execution, options.output, options.details, options.pdf)
 def convergence(config: str, **settings: Any) -> None:
     """Compare methods over a ladder of grids.
 
-    Writes the tables and the log-log plot. With no CONFIG it runs problem (4.8) of Othechar
-    (2013), which gives Table 4.4.
+    Prints each grid's errors or values, and writes the log-log plot. With no CONFIG it runs
+    problem (4.8) of Othechar (2013), which gives Table 4.4.
 
     \b
     Examples:
@@ -49,8 +49,8 @@ def convergence(config: str, **settings: Any) -> None:
 
 @click.command()
 @click.argument("ids", nargs=-1, metavar="[ID]...")
-@options.output
-def reproduce(ids: tuple[str, ...], out: Path | None, no_plots: bool, form: str) -> None:
+@options.together(options.output, options.pdf)
+def reproduce(ids: tuple[str, ...], out: Path | None, no_plots: bool, form: str, pdf: bool) -> None:
     """Recompute published tables and figures.
 
     Each printed value is shown beside the computed one. An ID is a source or a table from
@@ -63,14 +63,14 @@ def reproduce(ids: tuple[str, ...], out: Path | None, no_plots: bool, form: str)
     """
     from fdrun import published
 
-    folder = _writable(out or Path("results", "reproduce"))
+    folder = common.writable(out or Path("results", "reproduce"))
     with common.progress() as show:
         reproduction = published.reproduce(ids, progress=show)
     try:
-        click.echo(reproduction.render(form).rstrip("\n"))
+        common.show(reproduction.render(form), form)
     finally:
-        reproduction.write(folder, plots=not no_plots, command=_command())
-    _finish(folder, reproduction.ok)
+        reproduction.write(folder, plots=not no_plots, command=_command(), pdf=pdf)
+    _finish(folder, reproduction.ok, form)
 
 
 def _study(
@@ -83,60 +83,44 @@ def _study(
     out: Path | None,
     no_plots: bool,
     form: str,
+    details: bool,
+    pdf: bool,
     **changes: Any,
 ) -> None:
     if scheduler is not None and jobs > 1:
         raise ConfigError("--jobs has no effect with --scheduler. Keep one of them.")
     experiment = common.load_experiment(config, **changes)
 
-    from fdrun.config.experiment import with_values
     from fdrun.report import output
     from fdrun.report.text import tables
     from fdrun.study.runner import Listener, run_study
 
-    folder = _writable(out or Path("results", output.folder_name(experiment.name)))
+    folder = common.writable(out or Path("results", output.folder_name(experiment.name)))
     with common.progress() as show:
         listener = Listener(common.warn, show, common.note)
         study = run_study(
             experiment, folder, jobs=jobs, scheduler=scheduler, fresh=fresh, listener=listener
         )
+    view: tables.View = "details" if details else "answer" if solutions else "ladder"
     try:
-        click.echo(tables.render(study, form).rstrip("\n"))
+        common.show(tables.render(study, form, view), form)
     finally:  # A closed pipe must not cost the files.
         output.write_study(
-            study, folder, solutions=solutions, plots=not no_plots, command=_command()
+            study, folder, solutions=solutions, plots=not no_plots, command=_command(), pdf=pdf
         )
-    for series in study.series:
-        for run in series.runs:
-            if run.status != "ok":
-                values = with_values(series.variant.swept)
-                common.say("error", f"{run.label}, n = {run.n} failed: {run.message}{values}")
-    for verdict in study.verdicts:
-        if not verdict.met:
-            common.say("error", f"{verdict.label} missed an expectation: {verdict.message}")
-    _finish(folder, study.ok)
-
-
-def _writable(folder: Path) -> Path:
-    """Refuse a folder that cannot be written now, and not after the work."""
-    if any(len(os.fsencode(part)) > 255 for part in folder.parts):
-        raise ConfigError(f"{quote(folder)} is too long for a folder's name. Shorten --out.")
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise ConfigError(
-            f"cannot write to {folder}: {existing} is not a writable folder. Choose another with "
-            "--out."
-        )
-    return folder
+    for message in (*tables.failures(study), *tables.missed(study)):
+        common.say("error", message)
+    _finish(folder, study.ok, form)
 
 
 def _command() -> str:
     return shlex.join(["fdrun", *sys.argv[1:]])
 
 
-def _finish(folder: Path, ok: bool) -> None:
-    if sys.stderr.isatty():
-        click.echo(f"\nResults are in {folder}; open report.html there.", err=True)
+def _finish(folder: Path, ok: bool, form: str) -> None:
+    """The other formats are for files and programs, which must get nothing else."""
+    if form == "table" or sys.stderr.isatty():
+        click.echo(f"\nResults are in {folder}; open report.html there.", err=form != "table")
     click.get_current_context().exit(0 if ok else 1)
 
 

@@ -9,7 +9,6 @@ import click
 
 from fdrun import limits
 from fdrun.cli import common, options
-from fdrun.cli.studies import _writable
 from fdrun.errors import ConfigError, quote
 
 _STANDARD_INPUT = "-"
@@ -43,9 +42,15 @@ _STANDARD_INPUT = "-"
     type=click.Choice(["point", "comma"]),
     help="The decimal mark, if the file leaves it open.",
 )
-@options.output
+@options.together(options.output, options.pdf)
 def verify(
-    file: str, order: float | None, out: Path | None, no_plots: bool, form: str, **choices: Any
+    file: str,
+    order: float | None,
+    out: Path | None,
+    no_plots: bool,
+    form: str,
+    pdf: bool,
+    **choices: Any,
 ) -> None:
     """Find orders and error bars for another solver's table.
 
@@ -66,13 +71,13 @@ def verify(
     from fdrun.verify.ladder import Choices
 
     found = verification.verify(data, source, Choices(**choices), order)
-    folder = _writable(out or Path("results", folder_name(f"verify-{Path(file).stem}")))
+    folder = common.writable(out or Path("results", folder_name(f"verify-{Path(file).stem}")))
     if Path(file).resolve() in [(folder / name).resolve() for name in output.FILES]:
         raise ConfigError(f"{source}: the results would replace it. Choose another --out.")
     try:
-        click.echo(tables.render(found, form).rstrip("\n"))
+        common.show(tables.render(found, form), form)
     finally:  # A closed pipe must not cost the files.
-        output.write(found, folder, plots=not no_plots)
+        output.write(found, folder, plots=not no_plots, pdf=pdf)
     if found.ladder.left_out:
         listed = ", ".join(map(quote, found.ladder.left_out))
         common.note(_wrapped(f"columns left out: {listed}. To use one, name it with --values."))

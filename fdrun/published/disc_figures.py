@@ -73,14 +73,12 @@ def _sparsity(bench: Bench, config: str) -> Finding:
 
 
 def _contour_map(title: str, solved: Solved, w: Floats) -> ColourMap:
-    """Zero outside, as in the paper, so that the lowest band reaches the wall."""
-    panel = field_map(title, solved.case.problem, np.nan_to_num(w))
-    return replace(panel, contours=True, limits=(0, 0.25))
+    return replace(field_map(title, solved.case.problem, w), limits=(0, 0.25))
 
 
 def _contours(bench: Bench, config: str) -> Finding:
     [solved] = bench.solve(config, _N)
-    exact = np.maximum(_exact(solved, *_nodes(solved)), 0)
+    exact = _exact(solved, *_nodes(solved))
     panels = [
         _contour_map("computed", solved, solved.field.u),
         _contour_map("exact", solved, exact),
@@ -118,7 +116,9 @@ def _errors(bench: Bench, config: str) -> Finding:
         assert solved.field.error is not None
         panels.append(_contour_map(f"velocity, h = 1/{n // 2}", solved, solved.field.u))
         error = np.abs(solved.field.error)
-        panels.append(field_map(f"|error|, h = 1/{n // 2}", solved.case.problem, error))
+        panels.append(
+            field_map(f"|error|, h = 1/{n // 2}", solved.case.problem, error, contours=False)
+        )
     return Finding(panels=panels, caption="The error is largest next to the wall.")
 
 

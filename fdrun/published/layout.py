@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from fdrun.measures.norms import NORMS
 from fdrun.published.catalogue import FIGURE, SOURCES, Entry
@@ -29,11 +30,20 @@ def document(findings: Mapping[Entry, Finding], pictures: Mapping[Entry, Picture
 
 
 def outcome(findings: Mapping[Entry, Finding]) -> str:
-    cells = [cell.verdict != DIFFERS for finding in findings.values() for cell in finding.cells]
+    verdicts = Counter(cell.verdict for finding in findings.values() for cell in finding.cells)
+    cells, expected = verdicts.total(), verdicts.total() - verdicts[DIFFERS]
+    shares = {
+        "matches": verdicts["match"] + verdicts["round-off"],
+        "comparable in size and order": verdicts["comparable"],
+        "misprints in the source": verdicts["misprint"],
+        "inconsistent with the source's method": verdicts["inconsistent"],
+        "different": verdicts[DIFFERS],
+    }
+    split = "; ".join(f"{what}: {count}" for what, count in shares.items() if count)
     checks = [check.holds for finding in findings.values() for check in finding.checks]
     figures = sum(bool(finding.panels) for finding in findings.values())
     parts = {
-        f"Cells in their expected interval: {sum(cells)} of {len(cells)}.": cells,
+        f"Cells in their expected interval: {expected} of {cells} ({split}).": cells,
         f"Other checks that hold: {sum(checks)} of {len(checks)}.": checks,
         f"Figures: {figures}.": figures,
     }
@@ -60,28 +70,44 @@ def _remark(cell: Cell) -> str | None:
 
 
 def _table(entry: Entry, cells: Sequence[Cell]) -> Table:
-    columns = {
-        "method": [cell.run.label for cell in cells],
-        "measure": [cell.printed.measure for cell in cells],
-        "N": [str(cell.run.n) for cell in cells],
-        "printed": [cell.printed.printed for cell in cells],
-        "computed": [_computed(cell) for cell in cells],
-        "verdict": [cell.verdict for cell in cells],
-        "printed order": [cell.printed.printed_order or NOTHING for cell in cells],
-        "computed order": [order(cell.order) for cell in cells],
-    }
-    if len(set(columns["measure"])) == 1:
-        del columns["measure"]
-    head = [name for name, column in columns.items() if set(column) != {NOTHING}]
-    return Table(
-        f"{entry.id}: {entry.description} (config {entry.config})",
+    """Methods stand side by side, and under each printed row is the computed one."""
+    columns: dict[str, dict[int, Cell]] = {}
+    several = len({cell.printed.measure for cell in cells}) > 1
+    for cell in cells:
+        name = cell.printed.measure.replace("_", " ") if several else cell.run.label
+        columns.setdefault(name, {})[cell.run.n] = cell
+    head = ["N", "", *(title for name in columns for title in (name, "order"))]
+    rows: list[list[str]] = []
+    usual = _usual(cells)
+    for n in sorted({cell.run.n for cell in cells}):
+        printed, computed, verdict = [str(n), "printed"], ["", "computed"], ["", "verdict"]
+        for found in (column.get(n) for column in columns.values()):
+            given = found and found.printed
+            printed += [given.printed, given.printed_order or NOTHING] if given else ["", ""]
+            computed += [_computed(found), order(found.order)] if found else ["", ""]
+            verdict += [found.verdict if found and found.verdict != usual else "", ""]
+        rows += [printed, computed, verdict] if any(verdict[2:]) else [printed, computed]
+    methods = f", {cells[0].run.label}" if several else ""
+    others = "Every other cell" if any(row[1] == "verdict" for row in rows) else "Every cell"
+    summary = f"{others}: {usual} ({VERDICTS[usual]})."
+    table = Table(
+        f"{entry.id}: {entry.description} (config {entry.config}{methods})",
         head,
-        list(zip(*(columns[name] for name in head), strict=True)),
-        notes=list(filter(None, [entry.remark, *map(_remark, cells)])),
-        words=frozenset(
-            k for k, name in enumerate(head) if name in ("method", "measure", "verdict")
-        ),
+        rows,
+        notes=list(filter(None, [summary, entry.remark, *map(_remark, cells)])),
+        words=frozenset({1}),
+        label=entry.id,
+        keys=2,
+        group=2,
     )
+    if any(cell.printed.printed_order for cell in cells):
+        return table
+    return replace(table.columns([0, 1, *range(2, len(head), 2)]), group=1)
+
+
+def _usual(cells: Sequence[Cell]) -> str:
+    """The verdict that a note gives for the whole table. Only the others are marked."""
+    return Counter(cell.verdict for cell in cells).most_common(1)[0][0]
 
 
 def _checks(source: str, findings: Mapping[Entry, Finding]) -> Iterator[Table]:
@@ -101,4 +127,4 @@ def _count(findings: Mapping[Entry, Finding]) -> Iterator[Table]:
     if counts:
         rows = [(verdict, str(counts[verdict]), meaning) for verdict, meaning in VERDICTS.items()]
         head, foot = ("verdict", "cells", "meaning"), [("all", str(counts.total()), "")]
-        yield Table("Cells by verdict", head, rows, foot, words=frozenset({0, 2}))
+        yield Table("Cells by verdict", head, rows, foot, words=frozenset({0, 2}), prose=True)

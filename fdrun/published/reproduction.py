@@ -11,8 +11,9 @@ from fdrun.published.bench import Bench
 from fdrun.published.catalogue import Entry
 from fdrun.published.cells import DIFFERS, Cell, compare
 from fdrun.published.findings import Check, Finding
-from fdrun.report.blocks import NOTHING, Block, Heading, Paragraph, Picture
+from fdrun.report.blocks import NOTHING, Block, Heading, Paragraph
 from fdrun.report.figures.chart import Chart
+from fdrun.report.figures.render import draw, formats
 from fdrun.report.files.folder import locked
 from fdrun.report.files.provenance import provenance
 from fdrun.report.html import page
@@ -23,7 +24,6 @@ from fdrun.version import FORMAT
 _FIGURES = line_figures.FIGURES | disc_figures.FIGURES | heat_figures.FIGURES
 _KEYS = ("table", "method", "n", "measure", "published", "computed", "verdict")
 _TITLE = "Published results, recomputed"
-_DPI = 90
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,13 @@ class Reproduction:
             return markup.to_csv(_KEYS, ([*cell.to_json().values()] for cell in self.cells))
         return markup.write(layout.document(self.findings, {}), format)
 
-    def write(self, folder: Path, *, plots: bool, command: str) -> list[Path]:
+    def write(self, folder: Path, *, plots: bool, command: str, pdf: bool = False) -> list[Path]:
         outcome = layout.outcome(self.findings)
         with locked(folder) as out:
             out.text("results.json", self.render("json"))
             drawn = (entry for entry, finding in self.findings.items() if plots and finding.panels)
-            pictures = {entry: out.picture(_draw(entry, self.findings[entry])) for entry in drawn}
+            charts = {entry: _chart(entry, self.findings[entry]) for entry in drawn}
+            pictures = {e: out.picture(draw(c, formats(pdf=pdf))) for e, c in charts.items()}
             body = layout.document(self.findings, pictures)
             lead: list[Block] = [
                 Heading(_TITLE, 1),
@@ -92,9 +93,6 @@ def _find(entry: Entry, bench: Bench) -> Finding:
         return Finding(checks=[check], note=f"{entry.id}: {error}")
 
 
-def _draw(entry: Entry, finding: Finding) -> Picture:
-    from fdrun.report.figures.render import draw
-
+def _chart(entry: Entry, finding: Finding) -> Chart:
     caption = f"{entry.id}: {entry.description} (config {entry.config}). {finding.caption}"
-    chart = Chart(entry.id.replace("/", "-"), "", caption, finding.panels)
-    return draw(chart, dpi=_DPI)
+    return Chart(entry.id.replace("/", "-"), "", caption, finding.panels)

@@ -1,130 +1,194 @@
-"""Write all the files of a study. docs/results.md lists them."""
+"""Write all the files of a study. docs/results.md lists them.
+
+The page gives the answer and its picture first, then the evidence, and then the problem.
+"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from fdrun.report.blocks import Block, Heading, Items, Paragraph, Picture, values
-from fdrun.report.figures.chart import Chart, style_of
+from fdrun.config.experiment import Experiment
+from fdrun.report.blocks import (
+    Block,
+    Heading,
+    Items,
+    Paragraph,
+    Picture,
+    Table,
+    counted,
+)
+from fdrun.report.figures.chart import Chart
 from fdrun.report.figures.convergence import convergence_chart, cost_chart
-from fdrun.report.figures.solutions import snapshot_chart, solution_chart
+from fdrun.report.figures.profiles import line_chart, sweep_chart
+from fdrun.report.figures.render import draw, formats
+from fdrun.report.figures.shape import shape_chart
+from fdrun.report.figures.solutions import snapshot_chart
 from fdrun.report.files import fields
-from fdrun.report.files.folder import Folder, folder_name, locked
+from fdrun.report.files.folder import Folder, distinct_names, folder_name, locked
 from fdrun.report.files.provenance import provenance
 from fdrun.report.html import page
-from fdrun.report.text import markup, tables
-from fdrun.study.records import Field
+from fdrun.report.solved_field import Origin, SolvedField
+from fdrun.report.text import check, markup, spreadsheets, tables
 from fdrun.study.results import Series, Study
 
-__all__ = ["folder_name", "write_study"]
+__all__ = ["folder_name", "write_shape", "write_study"]
 
 _MOST_PICTURED = 12
 """Solutions that get pictures. Every one gets its field files."""
+_OPEN_TABLES = 4
+"""More tables than this are folded away on the page."""
+
+
+@dataclass(frozen=True)
+class _Gallery:
+    """Draws charts and writes their files; with no suffixes, it does nothing."""
+
+    out: Folder
+    suffixes: tuple[str, ...]
+
+    def add(self, chart: Chart, *, minor: bool = False) -> Picture:
+        """A minor figure gets no PNG, which takes longer to draw than all else."""
+        wanted = [suffix for suffix in self.suffixes if not (minor and suffix == "png")]
+        return self.out.picture(draw(chart, wanted))
+
+    def __bool__(self) -> bool:
+        return bool(self.suffixes)
 
 
 def write_study(
-    study: Study, folder: Path, *, solutions: bool, plots: bool, command: str
+    study: Study, folder: Path, *, solutions: bool, plots: bool, command: str, pdf: bool = False
 ) -> list[Path]:
     experiment = study.experiment
-    results = tables.blocks(study)
-    remarks = [*experiment.notes, *study.warnings]
-    warnings: list[Block] = (
-        [Items("Warnings" if study.warnings else "Notes", remarks)] if remarks else []
-    )
+    config, results = experiment.resolved_yaml(), tables.blocks(study)
+    lists = {"Warnings": study.warnings, "Notes": experiment.notes}
+    doubts, notes = ([Items(title, items)] if items else [] for title, items in lists.items())
     with locked(folder) as out:
         out.text("results.json", tables.render(study, "json"))
-        out.text("resolved-config.yaml", experiment.resolved_yaml())
+        out.text("resolved-config.yaml", config)
         out.text("tables.csv", tables.render(study, "csv"))
-        out.text("tables.md", markup.write([*results, *warnings], "markdown"))
-        out.text("tables.tex", markup.write([*results, *warnings], "latex"))
-        body: list[Block | page.Statement] = [*warnings, Heading("Problem")]
-        body.append(page.statement(experiment))
-        if plots:
-            body += [Heading("Convergence"), *_convergence(study, out)]
-        body += [Heading("Tables"), *results]
-        if pictures := _solutions(study, out, plots) if solutions else _glimpse(study, plots):
-            body += [Heading("Solutions"), *pictures]
+        out.text("tables.md", markup.write([*results, *doubts, *notes], "markdown"))
+        out.text("tables.tex", markup.write([*results, *doubts], "latex"))
+        gallery = _Gallery(out, formats(pdf=pdf) if plots else ())
+        first = tables.headline(study, "answer")
+        best, others = _solutions(study, gallery, every=solutions)
+        failed = [Items("Failed runs", reasons)] if (reasons := tables.failures(study)) else []
+        body: list[page.Part] = [first[0], *_sweep(study, gallery), *best[:1], *first[1:]]
+        body += [*failed, *doubts, *best[1:], *_lines(study, gallery)]
+        body += [Heading("Evidence"), *_evidence(study, gallery, results[len(first) :], failed)]
+        if others:
+            body += [Heading("Other solutions"), *others]
+        body += [Heading("Problem"), *_problem(study, gallery, drawn=solutions), *notes]
         record = provenance(command, [*experiment.methods, experiment.solver])
         record["files"] = [path.name for path in out.written] + ["report.html"]
         out.text("provenance.json", tables.as_json(record))
-        config = experiment.resolved_yaml()
-        html = page.render(experiment.name, _outcome(study), study.ok, body, record, config)
+        outcome = _outcome(study)
+        html = page.render(
+            experiment.name, outcome, study.ok, body, record, config, doubtful=bool(doubts)
+        )
         out.text("report.html", html)
     return out.written
 
 
-def _draw(chart: Chart, *formats: str) -> Picture:
-    from fdrun.report.figures.render import draw
-
-    return draw(chart, formats)
-
-
-def _convergence(study: Study, out: Folder) -> list[Picture]:
-    return [
-        out.picture(_draw(convergence_chart(study), "png", "svg")),
-        _draw(cost_chart(study), "svg"),
-    ]
+def write_shape(experiment: Experiment, folder: Path) -> list[Path]:
+    with locked(folder) as out:
+        out.picture(draw(shape_chart(experiment, experiment.ladder[-1])))
+    return out.written
 
 
-def _solutions(study: Study, out: Folder, plots: bool) -> list[Block]:
-    """One field is in memory at a time."""
-    blocks: list[Block] = []
+def _sweep(study: Study, gallery: _Gallery) -> Iterator[Picture]:
+    if len(study.experiment.sweep) > 1:
+        gallery.out.text("sweep.csv", spreadsheets.sweep_csv(study))
+        if gallery:
+            yield gallery.add(sweep_chart(study))
+
+
+def _lines(study: Study, gallery: _Gallery) -> Iterator[Picture]:
+    names = list(study.series[0].variant.requests.lines)
+    if any(series.finest for series in study.series):
+        for name, stem in zip(names, distinct_names(f"line-{n}" for n in names), strict=True):
+            gallery.out.text(f"{stem}.csv", spreadsheets.line_csv(study, name))
+            if gallery:
+                yield gallery.add(line_chart(study, name, stem))
+
+
+def _evidence(
+    study: Study, gallery: _Gallery, rest: Sequence[Block], shown: Sequence[Block]
+) -> Iterator[page.Part]:
+    if gallery:
+        yield gallery.add(convergence_chart(study))
+    rest = [block for block in rest if block not in shown]
+    count = _OPEN_TABLES if len(study.experiment.sweep) == 1 else 0
+    first = [block for block in rest if isinstance(block, Table)][:count]
+    yield from first
+    if more := [block for block in rest if block not in first]:
+        yield page.Folded("The other tables and lists", more)
+    if gallery and len(study.experiment.methods) > 1:
+        yield gallery.add(cost_chart(study), minor=True)
+
+
+def _problem(study: Study, gallery: _Gallery, *, drawn: bool) -> Iterator[page.Part]:
+    experiment = study.experiment
+    problem = experiment.variant().case.problem
+    # A plain interval has no shape to speak of.
+    if gallery and (problem.dimension > 1 or problem.partition.count > 1):
+        yield gallery.add(shape_chart(experiment, study.series[0].runs[-1].n), minor=not drawn)
+    yield page.statement(experiment)
+    if places := check.singular(problem):
+        yield Items(check.SINGULAR, places)
+
+
+def _solutions(study: Study, gallery: _Gallery, *, every: bool) -> tuple[list[Block], list[Block]]:
+    """The pictures of the best solution, and of the others. One field is in memory at a time."""
     solved = [series for series in study.series if series.finest]
-    for k, (stem, series) in enumerate(zip(_stems(solved), solved, strict=True)):
-        field = _finest_field(series)
-        out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", field))
-        if len(field.axes) > 1:
-            out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", field))
-        if plots and k < _MOST_PICTURED:
-            blocks += [out.picture(_draw(c, "png")) for c in _charts(study, series, field, stem)]
+    best = _most_accurate([series for series in solved if series.variant is solved[0].variant])
+    first: list[Block] = []
+    others: list[Block] = []
+    stems, out = distinct_names(_stem(study, s) for s in solved), gallery.out
+    for k, (stem, series) in enumerate(zip(stems, solved, strict=True)):
+        pictured = gallery and (series is best or (every and k < _MOST_PICTURED))
+        if not (pictured or every) or series.finest is None:
+            continue
+        field = SolvedField.of(Origin(study.experiment, series, series.finest))
+        if every:
+            out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", field))
+            if len(field.axes) > 1:
+                out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", field))
+        for chart in _charts(field, stem) if pictured else ():
+            (first if series is best else others).append(gallery.add(chart, minor=not every))
         del field
-    if plots and len(solved) > _MOST_PICTURED:
+    if gallery and every and len(solved) > _MOST_PICTURED:
         count = f"{_MOST_PICTURED} of {len(solved)}"
-        blocks.append(Paragraph(f"The first {count} solutions are shown. All have field files."))
-    return blocks
+        others.append(Paragraph(f"The first {count} solutions are shown. All have field files."))
+    return first, others
 
 
-def _glimpse(study: Study, plots: bool) -> list[Block]:
-    """For the page alone, one solution: the most accurate at the sweep's first point."""
-    solved = [series for series in next(study.by_variant()) if series.finest]
-    if not plots or not solved:
-        return []
-
+def _most_accurate(group: Sequence[Series]) -> Series | None:
     def error(series: Series) -> float:
         errors = series.finest.errors if series.finest else None
         return (errors or {}).get("max") or -series.summary.expected_order
 
-    best = min(solved, key=error)
-    picture = _draw(next(_charts(study, best, _finest_field(best), "")), "png")
-    return [picture, Paragraph("The command 'fdrun solve' draws the solution of every method.")]
+    return min(group, key=error, default=None)
 
 
-def _finest_field(series: Series) -> Field:
-    assert series.finest is not None
-    return series.field(series.finest.n)
-
-
-def _charts(study: Study, series: Series, field: Field, stem: str) -> Iterator[Chart]:
-    run, case, methods = series.finest, series.variant.case, study.experiment.methods
-    assert run is not None
-    method = next(method for method in methods if method.label == run.label)
-    title = ", ".join(filter(None, [run.label, values(series.variant.swept), f"N = {run.n}"]))
-    yield solution_chart(f"solution-{stem}", title, case, field, style_of(method, methods))
+def _charts(field: SolvedField, stem: str) -> Iterator[Chart]:
+    origin = field.origin
+    yield field.chart(f"solution-{stem}")
     if field.snapshots is not None:
-        yield snapshot_chart(f"snapshots-{stem}", title, case.problem, field)
+        problem = origin.series.variant.case.problem
+        yield snapshot_chart(f"snapshots-{stem}", origin.title, problem, field)
 
 
-def _stems(solved: Sequence[Series]) -> Iterator[str]:
-    """Names that differ, even on a file system that ignores case."""
-    taken: set[str] = set()
-    for series in solved:
-        swept = (f"{key}_{value:.12g}" for key, value in series.variant.swept.items())
-        stem = start = folder_name("-".join([series.summary.label, *swept]))
-        count = 1
-        while stem.casefold() in taken:
-            count += 1
-            stem = f"{start}-{count}"
-        taken.add(stem.casefold())
-        yield stem
+def _stem(study: Study, series: Series) -> str:
+    """Patches change no file's name, unless the same method also runs without them."""
+    labels = {method.label: method for method in study.experiment.methods}
+    label = series.summary.label
+    method: Any = labels[label]
+    if getattr(method, "refine", False) and replace(method, refine=False).label not in labels:
+        label = replace(method, refine=False).label
+    return "-".join(
+        [label, *(f"{key}_{value:.12g}" for key, value in series.variant.swept.items())]
+    )
 
 
 def _outcome(study: Study) -> str:
@@ -132,4 +196,6 @@ def _outcome(study: Study) -> str:
     parts = [f"{sum(run.status == 'ok' for run in runs)} of {len(runs)} runs succeeded."]
     if verdicts:
         parts.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations were met.")
+    if study.warnings:
+        parts.append(f"Read the {counted(len(study.warnings), 'warning')} below.")
     return " ".join(parts)

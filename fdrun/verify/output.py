@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from fdrun.report.blocks import Items
+from fdrun.report.figures.render import draw, formats
 from fdrun.report.files.folder import locked
 from fdrun.report.text import markup
 from fdrun.verify import plot, tables
@@ -11,10 +12,10 @@ from fdrun.verify.verification import Verification
 FILES = ("results.json", "tables.csv", "tables.md", "tables.tex")
 
 _DPI = 300
-"""What journals ask for. The narrowest chart is then over 1,700 pixels wide."""
+"""What journals ask for."""
 
 
-def write(found: Verification, folder: Path, *, plots: bool) -> list[Path]:
+def write(found: Verification, folder: Path, *, plots: bool, pdf: bool = False) -> list[Path]:
     blocks = tables.blocks(found)
     if found.warnings:
         blocks.append(Items("Warnings", found.warnings))
@@ -24,7 +25,5 @@ def write(found: Verification, folder: Path, *, plots: bool) -> list[Path]:
         out.text("tables.md", markup.write(blocks, "markdown"))
         out.text("tables.tex", markup.write(blocks, "latex"))
         if plots:
-            from fdrun.report.figures.render import draw
-
-            out.picture(draw(plot.chart(found), ("png", "svg"), _DPI))
+            out.picture(draw(plot.chart(found), formats(pdf=pdf), _DPI))
     return out.written

@@ -6,7 +6,8 @@ from decimal import Decimal
 
 from fdrun.report.blocks import NOTHING, Block, Paragraph, Table, order, plain
 from fdrun.report.text import markup
-from fdrun.report.text.tables import _conclusions, as_json
+from fdrun.report.text.numbers import conclusions
+from fdrun.report.text.tables import as_json
 from fdrun.verify.analysis import Errors, Values
 from fdrun.verify.verification import Verification
 
@@ -66,12 +67,12 @@ def _digits(column: Errors) -> int:
 
 
 def _value_strip(column: Values) -> Strip:
-    conclusions = _conclusions(column.estimate) | {"extrapolated": _extrapolated(column)}
+    found = conclusions(column.estimate) | {"extrapolated": _extrapolated(column)}
     gci = NOTHING if column.gci is None else f"{100 * column.gci:#.3g}".rstrip(".")
     return [
         plain(column.series.name, _LONGEST_NAME),
         *map(_as_typed, reversed(column.series.typed)),
-        *(conclusions[key] for key in _FINDINGS),
+        *(found[key] for key in _FINDINGS),
         gci if column.gci is None or column.gci_is_sound else f"({gci})",
     ]
 

@@ -55,8 +55,9 @@ def pipe(study_of):
 def test_solve_writes_tables_fields_and_pictures_and_leaves_other_files(pipe, tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     (tmp_path / "results.json").write_text("{damaged")
-    fields = {f"solution-mcl.{suffix}" for suffix in ("npz", "vti", "png")}
-    assert write(pipe, tmp_path) == TEXT | fields | {"convergence.png", "convergence.svg"}
+    fields = {f"solution-mcl.{suffix}" for suffix in ("npz", "vti", "png", "svg")}
+    figures = {f"{name}.{suffix}" for name in ("convergence", "shape") for suffix in ("png", "svg")}
+    assert write(pipe, tmp_path) == TEXT | fields | figures
     assert (tmp_path / "notes.txt").read_text() == "mine"
     assert json.loads((tmp_path / "results.json").read_text()) == pipe.to_json()
     with np.load(tmp_path / "solution-mcl.npz", allow_pickle=False) as arrays:
@@ -130,8 +131,8 @@ def test_vtk_reads_each_value_at_its_point(tmp_path, shape):
 def test_thinning_a_large_error_field_keeps_its_spike(pipe):
     error = np.full((2001, 2001), 1e-9)
     error[:5], error[1003, 77] = np.nan, -1.0
-    panel = field_map("", pipe.series[0].variant.case.problem, error, signed=True)
-    assert (max(panel.values.shape) <= 400, np.nanmin(panel.values)) == (True, -1.0)
+    [layer] = field_map("", pipe.series[0].variant.case.problem, error, signed=True).layers
+    assert (max(layer.values.shape) <= 400, np.nanmin(layer.values)) == (True, -1.0)
 
 
 def test_a_guide_has_the_slope_of_the_order_it_names(pipe):

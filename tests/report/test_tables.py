@@ -66,13 +66,13 @@ def test_a_failed_run_is_marked_and_explained(thesis):
 def test_without_an_exact_solution_each_grid_shows_its_values(study_of):
     problem = {"box": [0, 1], "source": "exp(x)", "boundary": {"dirichlet": 0}}
     study = study_of({"problem": problem, "methods": "mcq", "ladder": [8, 16, 32], "probes": 0.5})
-    text = render(study, "table")
-    last = {line[0]: line[-1] for line in rows(text[: text.index("An uncertainty")]) if line}
-    assert "probe_1 (0.5)" in text
-    assert [float(last[str(run.n)]) for run in study.runs] == pytest.approx(
+    text = render(study, "table", "ladder")
+    head = rows(text)[1]
+    column = {line[0]: line[head.index("probe_1")] for line in rows(text)[3:9]}
+    assert [float(column[str(run.n)]) for run in study.runs] == pytest.approx(
         [run.probes[0] for run in study.runs], abs=1e-6
     )
-    assert (last["trend"], last["order"]) == ("monotone", "2.00")
+    assert column["order"] == "2.00"
 
 
 def test_an_uncertainty_is_rounded_up(thesis):

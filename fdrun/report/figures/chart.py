@@ -23,7 +23,10 @@ class Style:
     line: str = "-"
     """Matplotlib's name for it; empty for markers alone."""
     filled: bool = True
-    size: float = 5.5
+    size: float = 5.0
+    width: float = 1.2
+    opacity: float = 1.0
+    """Of the line."""
 
 
 GUIDE = Style("#777777", line=":")
@@ -40,10 +43,11 @@ _METHODS = {
     "lsq2": Style("#999933", "<"),
     "lsq4": Style("#AA4499", ">"),
     "lsq6": Style("#332288", "*", size=8),
+    "fv": Style("#117733", "h"),
     "adi": Style("#44AA99", "d"),
 }
-_PLUGIN_COLOURS = ("#000000", "#117733", "#CC6677", "#661100", "#6699CC", "#EE3377", "#997700")
-_PLUGIN_MARKERS = ("x", "+", "1", "2", "3", "4", "h", "H")
+_PLUGIN_COLOURS = ("#000000", "#225555", "#CC6677", "#661100", "#6699CC", "#EE3377", "#997700")
+_PLUGIN_MARKERS = ("x", "+", "1", "2", "3", "4", "8", "H")
 _VARIANTS = ("--", ":", "-.")
 
 
@@ -68,6 +72,8 @@ class Curve:
     """For the legend."""
     note: str = ""
     """Written beside the curve's second point."""
+    bars: Numbers | None = None
+    """The uncertainty of each y; NaN where there is none."""
 
 
 @dataclass(frozen=True)
@@ -82,31 +88,59 @@ class Lines:
     interface: Sequence[float] = ()
     window: tuple[Range, Range] | None = None
     empty: str = "nothing to show"
+    log_x: bool = False
+    """Whether x alone is logarithmic."""
+
+
+Rings = Sequence[Floats]
+"""Closed curves of shape (points, 2): anticlockwise round an area, and clockwise round a hole."""
 
 
 @dataclass(frozen=True)
-class Edge:
-    """A curve, as the zero set of a function on a fine grid."""
+class Layer:
+    """Values indexed [x, y] that reach a little past an outline, at which they are cut off."""
 
     x: Floats
     y: Floats
-    level: Floats
-    interface: bool = False
+    values: Floats
+    outline: Rings
 
 
 @dataclass(frozen=True)
 class ColourMap:
-    """Values indexed [x, y], at equally spaced points that span a box."""
-
     title: str
     labels: tuple[str, str]
     box: tuple[Range, Range]
-    values: Floats
-    edges: Sequence[Edge] = ()
+    layers: Sequence[Layer]
+    boundary: Rings
+    materials: Sequence[Rings]
+    limits: Range
     signed: bool = False
     """Whether zero is the middle of the colour scale."""
-    limits: Range | None = None
-    contours: bool = False
+    contours: bool = True
+    """Bands between contour lines; or else a square of colour for each node."""
+    names: Sequence[tuple[str, float, float]] = ()
+    """Words, and the points at which to write them."""
+    bar_title: str = ""
+
+
+@dataclass(frozen=True)
+class Area:
+    outline: Rings
+    colour: str
+    label: str
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A drawing to scale: filled areas, with curves over them."""
+
+    title: str
+    labels: tuple[str, str]
+    """The second is empty in 1D, where the height means nothing."""
+    box: tuple[Range, Range]
+    areas: Sequence[Area]
+    curves: Sequence[Curve]
 
 
 @dataclass(frozen=True)
@@ -130,7 +164,7 @@ class Pattern:
     columns: Ints
 
 
-Panel = Lines | ColourMap | Relief | Pattern
+Panel = Lines | ColourMap | Shape | Relief | Pattern
 
 
 @dataclass(frozen=True)
@@ -141,3 +175,5 @@ class Chart:
     caption: str
     panels: Sequence[Panel]
     columns: int = 2
+    shared_bar: str | None = None
+    """The title of one colour bar for all the panels, which must then have the same limits."""

@@ -9,12 +9,13 @@ import numpy as np
 
 from fdrun.report.blocks import values
 from fdrun.report.figures.chart import GUIDE, Chart, Curve, Lines, Style, style_of
-from fdrun.report.text.tables import NORM_TITLES, quantity_names
+from fdrun.report.text.answer import shown_names
+from fdrun.report.text.evidence import norm_title
 from fdrun.study.records import Run
 from fdrun.study.results import Series, Study
 
 _MOST_PANELS = 12
-_WATCHED = ("integral", "max", "flow_rate", "nusselt", "probe_1", "probe_2")
+_MOST_CHANGES = 4
 _LADDER = "N, intervals along the longest side"
 
 
@@ -40,7 +41,7 @@ def convergence_chart(study: Study) -> Chart:
         curves = list(_curves(study, group, measure, lambda run: run.n))
         guides = _guides(group, measure)
         panel = _panel(group, measure, _LADDER, [*guides, *curves])
-        panels.append(replace(panel, ticks=study.experiment.ladder))
+        panels.append(replace(panel, ticks=sorted({r.n for s in group for r in s.runs})))
     caption = "Error against the number of intervals. Dotted lines have the slope of an order."
     if study.series[0].variant.case.exact is None:
         caption = (
@@ -49,7 +50,7 @@ def convergence_chart(study: Study) -> Chart:
         )
     if len(shown) < len(groups):
         caption += f" The first {len(shown)} of the sweep's {len(groups)} points are shown."
-    columns = 3 if len(measures) in (3, 5) or len(panels) in (3, 9) else 2
+    columns = 3 if len(measures) in (3, 5) and len(groups) > 1 else 2
     return Chart("convergence", study.experiment.name, caption, panels, columns)
 
 
@@ -60,7 +61,9 @@ def cost_chart(study: Study) -> Chart:
         "Accuracy against time, so lower left is better. The time covers geometry, assembly and "
         "the linear solve, and was measured once for each run."
     )
-    return Chart("cost", "", caption, [_panel(group, measure, "seconds", curves)])
+    return Chart(
+        "cost", study.experiment.name, caption, [_panel(group, measure, "seconds", curves)]
+    )
 
 
 def _panel(group: Sequence[Series], measure: _Measure, across: str, curves: list[Curve]) -> Lines:
@@ -76,7 +79,7 @@ def _measures(study: Study) -> list[_Measure]:
         def points(series: Series) -> list[_Point]:
             return [_Point(r, (r.errors or {}).get(norm), norm in r.round_off) for r in series.runs]
 
-        return _Measure(NORM_TITLES[norm], points)
+        return _Measure(norm_title(norm), points)
 
     def change(name: str) -> _Measure:
         def between(before: Run, run: Run) -> _Point:
@@ -92,9 +95,9 @@ def _measures(study: Study) -> list[_Measure]:
     first = study.series[0]
     if first.variant.case.exact is not None:
         return [error(norm) for norm in study.experiment.norms]
-    changes = [change(name) for name in _WATCHED if name in quantity_names(first)]
+    changes = [change(name) for name in shown_names(first.variant)]
     moving = (m for m in changes if any(not p.round_off for s in study.series for p in m.points(s)))
-    return list(moving) or changes[:1]
+    return list(moving)[:_MOST_CHANGES] or changes[:1]
 
 
 def _curves(

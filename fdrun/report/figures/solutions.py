@@ -1,17 +1,11 @@
-"""Charts of a solution and its pointwise error, with the true boundary and interface.
+"""Charts of a solution and its pointwise error, with the true boundary and materials."""
 
-A field may hold far more nodes than a picture has pixels. It is thinned first: the solution by
-taking every so many nodes, and the error by keeping the largest of each block, so no spike is lost.
-"""
-
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fdrun.arrays import Floats
-from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.region import Region
 from fdrun.kinds import Case
 from fdrun.problems.diffusion import Problem
@@ -21,34 +15,43 @@ from fdrun.report.figures.chart import (
     Chart,
     ColourMap,
     Curve,
-    Edge,
     Lines,
     Panel,
     Range,
     Style,
 )
+from fdrun.report.figures.maps import Plane, extremes, field_map, limits_of
 from fdrun.study.records import Field
+
+__all__ = [
+    "dots",
+    "exact_curves",
+    "field_map",
+    "lines",
+    "node_curve",
+    "snapshot_chart",
+    "solution_chart",
+]
 
 _PIXELS = 400
 _MOST_MARKERS = 130
 _MOST_SNAPSHOTS = 9
-
-Plane = tuple[int, int] | None
-"""The axis across which a 3D field is sliced, and the index along it."""
 
 
 def solution_chart(name: str, title: str, case: Case, field: Field, style: Style) -> Chart:
     problem, label = case.problem, case.equation.symbol
     panels: list[Panel]
     if problem.dimension == 1:
-        curves = [*exact_curves(case), node_curve(field, field.u, dots(style), "computed")]
-        panels = [lines(label, problem, curves)]
+        exact = exact_curves(case)
+        computed = (dots(style), "computed") if exact else (replace(style, marker=""), "")
+        panels = [lines(label, problem, [*exact, node_curve(field, field.u, *computed)])]
         if field.error is not None:
             panels.append(lines("error", problem, [node_curve(field, field.error, style)]))
     else:
-        planes = _fullest_planes(field)
-        limits = _limits([_slice(field.u, plane) for plane in planes])
-        panels = [replace(field_map(label, problem, field.u, p), limits=limits) for p in planes]
+        maps = [field_map(label, problem, field.u, plane) for plane in _fullest_planes(field)]
+        if field.error is None and len(maps) == 1:
+            maps = [replace(maps[0], title="", bar_title=label)]
+        panels = _on_one_scale(maps)
         if field.error is not None:
             planes = _planes_through_largest(field.error)
             panels += [field_map("error", problem, field.error, p, signed=True) for p in planes]
@@ -56,7 +59,8 @@ def solution_chart(name: str, title: str, case: Case, field: Field, style: Style
     caption = f"{title}: {what}."
     if problem.dimension == 3 and field.error is not None:
         caption += " The error's slices pass through its largest value."
-    return Chart(name, title, caption + _edge_key(problem), panels, max(problem.dimension, 2))
+    bar = label if problem.dimension == 3 and field.error is None else None
+    return Chart(name, title, caption + _edge_key(problem), panels, max(problem.dimension, 2), bar)
 
 
 def snapshot_chart(name: str, title: str, problem: Problem, field: Field) -> Chart:
@@ -66,27 +70,26 @@ def snapshot_chart(name: str, title: str, problem: Problem, field: Field) -> Cha
     most = len(COLOURS) if problem.dimension == 1 else _MOST_SNAPSHOTS
     picked = np.unique(np.linspace(0, len(frames) - 1, most).round().astype(int))
     shown = {f"t = {t:.6g}": frames[t] for t in np.array(list(frames))[picked]}
-    panels: list[Panel]
+    count = str(len(shown)) if len(shown) == len(frames) else f"{len(shown)} of {len(frames)}"
+    caption = f"{title}: {count} snapshots, on one scale."
     if problem.dimension == 1:
         pairs = zip(shown.items(), COLOURS, strict=False)
         curves = [node_curve(field, u, Style(colour), time) for (time, u), colour in pairs]
-        panels = [lines("u", problem, curves)]
-    else:
-        plane = _fullest_planes(field)[-1]
-        limits = _limits([_slice(u, plane) for u in shown.values()])
-        panels = [replace(field_map(t, problem, u, plane), limits=limits) for t, u in shown.items()]
-    caption = f"{title}: {len(shown)} of {len(frames)} snapshots, on one scale."
-    return Chart(
-        name, title, caption.replace(f"{len(frames)} of ", ""), panels, 2 if len(panels) == 4 else 3
-    )
+        return Chart(name, title, caption, [lines("u", problem, curves)])
+    plane = _fullest_planes(field)[-1]
+    maps = [replace(field_map(t, problem, u, plane), names=()) for t, u in shown.items()]
+    return Chart(name, title, caption, _on_one_scale(maps), 2 if len(maps) == 4 else 3, "u")
+
+
+def _on_one_scale(maps: Sequence[ColourMap]) -> list[Panel]:
+    limits = limits_of([np.array(panel.limits) for panel in maps])
+    return [replace(panel, limits=limits) for panel in maps]
 
 
 def _edge_key(problem: Problem) -> str:
-    edges = {
-        " The solid line is the true boundary.": problem.domain,
-        " Dashed lines part the materials.": problem.partition.regions or None,
-    }
-    return "".join(text for text, region in edges.items() if region is not None)
+    if problem.partition.count == 1:
+        return ""
+    return f" {'Dashed' if problem.dimension == 1 else 'White'} lines part the materials."
 
 
 def lines(label: str, problem: Problem, curves: Sequence[Curve]) -> Lines:
@@ -108,7 +111,7 @@ def node_curve(field: Field, values: Floats, style: Style, label: str = "") -> C
     if len(x) > _MOST_MARKERS:
         style = replace(style, marker="", line=style.line or "--")
     if (step := len(x) // (5 * _PIXELS)) > 1:
-        x, side, values = x[::step], side[::step], _extremes(values, [step])
+        x, side, values = x[::step], side[::step], extremes(values, [step])
     breaks = np.flatnonzero((side[:-1] != side[1:]) & (side[:-1] > 0) & (side[1:] > 0)) + 1
     style = replace(style, size=style.size * (0.9 if len(x) < 50 else 0.6))
     return Curve(np.insert(x, breaks, np.nan), np.insert(values, breaks, np.nan), style, label)
@@ -129,28 +132,6 @@ def exact_curves(case: Case) -> list[Curve]:
             u = formula([x], needed=own, t=problem.time)
         curves.append(Curve(x, np.where(own, u, np.nan), Style(INK), "exact"))
     return curves
-
-
-def field_map(
-    title: str, problem: Problem, values: Floats, plane: Plane = None, *, signed: bool = False
-) -> ColourMap:
-    across, up = (axis for axis in range(problem.dimension) if not plane or axis != plane[0])
-    x, y = (_samples(problem.box[axis], _PIXELS) for axis in (across, up))
-    points = [x[:, None], y[None, :]]
-    if plane:
-        axis, index = plane
-        low, high = problem.box[axis]
-        place = low + (high - low) * round(index / (values.shape[axis] - 1), 14)
-        points.insert(axis, np.full((1, 1), place))
-        title += f", {COORDINATES[axis]} = {place:.4g}"
-    domain = _level(problem.domain, points)
-    edges = [Edge(x, y, domain)]
-    edges += [Edge(x, y, level, interface=True) for level in _interfaces(problem, points)]
-    values = _slice(values, plane)
-    steps = [math.ceil(count / _PIXELS) for count in values.shape]
-    thinned = _extremes(values, steps) if signed else values[:: steps[0], :: steps[1]].copy()
-    labels, box = (COORDINATES[across], COORDINATES[up]), (problem.box[across], problem.box[up])
-    return ColourMap(title, labels, box, thinned, edges, signed)
 
 
 def _samples(ends: Range, count: int) -> Floats:
@@ -178,25 +159,6 @@ def _interfaces(problem: Problem, points: Sequence[Floats]) -> Iterator[Floats]:
 def _zeros(x: Floats, level: Floats) -> list[float]:
     k = np.flatnonzero(np.sign(level[:-1]) * np.sign(level[1:]) < 0)[:100]
     return list(x[k] + (x[k + 1] - x[k]) * level[k] / (level[k] - level[k + 1]))
-
-
-def _extremes(values: Floats, steps: Sequence[int]) -> Floats:
-    """The value of largest magnitude in each block."""
-    high = low = values
-    for axis, step in reversed(list(enumerate(steps))):
-        starts = np.arange(0, values.shape[axis], step)
-        high, low = np.fmax.reduceat(high, starts, axis), np.fmin.reduceat(low, starts, axis)
-    return np.where(high >= -low, high, low)
-
-
-def _slice(values: Floats, plane: Plane) -> Floats:
-    return values if plane is None else np.moveaxis(values, plane[0], 0)[plane[1]]
-
-
-def _limits(arrays: Sequence[Floats]) -> Range | None:
-    low = np.fmin.reduce([np.fmin.reduce(array, axis=None) for array in arrays])
-    high = np.fmax.reduce([np.fmax.reduce(array, axis=None) for array in arrays])
-    return (float(low), float(high)) if np.isfinite(low) else None
 
 
 def _fullest_planes(field: Field) -> list[Plane]:

@@ -4,7 +4,7 @@ import contextlib
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fdrun.errors import OutputError
@@ -25,6 +25,19 @@ def folder_name(name: str) -> str:
         start = safe.encode()[: _LONGEST_BYTES - 9].decode(errors="ignore") or "study"
         safe = f"{start}-{zlib.crc32(name.encode(errors='replace')):08x}"
     return f"_{safe}" if _RESERVED.fullmatch(safe) else safe
+
+
+def distinct_names(names: Iterable[str]) -> Iterator[str]:
+    """Safe names that differ, even on a file system that ignores case."""
+    taken: set[str] = set()
+    for name in names:
+        stem = start = folder_name(name)
+        count = 1
+        while stem.casefold() in taken:
+            count += 1
+            stem = f"{start}-{count}"
+        taken.add(stem.casefold())
+        yield stem
 
 
 class Folder:

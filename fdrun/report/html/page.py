@@ -9,7 +9,8 @@ from typing import Any
 
 from fdrun.config.experiment import Experiment
 from fdrun.formulas.mathml import identifier, partial, to_mathml
-from fdrun.report.blocks import Block, Picture, plain
+from fdrun.report.blocks import PLUS_MINUS, Block, plain
+from fdrun.report.html.stacking import stacked
 from fdrun.report.text.check import conventions, facts, plan
 from fdrun.schema.statement import Fact
 
@@ -24,6 +25,17 @@ class Statement:
     notes: Sequence[str]
 
 
+@dataclass(frozen=True)
+class Folded:
+    """Blocks that show only when the reader opens them."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+Part = Block | Statement | Folded
+
+
 def statement(experiment: Experiment) -> Statement:
     variant = experiment.variant()
     stated = facts(variant, implied=False)
@@ -35,25 +47,38 @@ def render(
     title: str,
     outcome: str,
     ok: bool,
-    body: Sequence[Block | Statement],
+    body: Sequence[Part],
     provenance: Mapping[str, Any],
     config: str = "",
+    *,
+    doubtful: bool = False,
 ) -> str:
     import jinja2
 
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"plain": plain, "source": _source, "kind": lambda b: type(b).__name__}
+    environment.filters |= {
+        "plain": plain,
+        "cell": lambda text: "±" if text == PLUS_MINUS else plain(text),
+        "source": lambda picture: _embedded(picture.formats["svg"]),
+        "narrow_source": lambda picture: _embedded(stacked(picture)),
+        "kind": lambda block: type(block).__name__,
+    }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
-        title=title, outcome=outcome, ok=ok, body=body, provenance=provenance, config=config
+        title=title,
+        outcome=outcome,
+        ok=ok,
+        doubtful=doubtful,
+        body=body,
+        provenance=provenance,
+        config=config,
     )
 
 
-def _source(picture: Picture) -> str:
-    suffix, kind = ("svg", "svg+xml") if "svg" in picture.formats else ("png", "png")
-    return f"data:image/{kind};base64,{base64.b64encode(picture.formats[suffix]).decode()}"
+def _embedded(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _symbol(text: str) -> str:

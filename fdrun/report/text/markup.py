@@ -5,6 +5,7 @@ import io
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tabulate import tabulate
@@ -14,6 +15,9 @@ from fdrun.report.blocks import Block, Heading, Items, Paragraph, Picture, Row, 
 from fdrun.report.text.latex import to_latex
 
 FORMATS = ("table", "markdown", "latex", "csv", "json")
+
+_SCREEN = 80
+_NARROWEST_PROSE = 24
 
 # An underscore inside a word is not emphasis, so flow_rate stays as it is.
 _MARKDOWN = re.compile(r"[\\`*\[\]|~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
@@ -48,22 +52,40 @@ def _grid(table: Table, layout: str, escape: Callable[[str], str]) -> str:
 
 def _wrapped(text: str, first: str = "") -> str:
     indents: dict[str, Any] = {"initial_indent": first, "subsequent_indent": " " * len(first)}
-    return textwrap.fill(plain(text), 100, break_on_hyphens=False, **indents)
+    return textwrap.fill(plain(text), _SCREEN, break_on_hyphens=False, **indents)
+
+
+def _width(lines: Sequence[str]) -> int:
+    return max(map(len, lines))
+
+
+def _lines(table: Table) -> list[str]:
+    """A table on a terminal. Phrases are broken where they would run off the screen."""
+    if table.prose and len(table.head) > 1:
+        others = _width(_lines(table.columns(range(len(table.head) - 1))))
+        room, rows = max(_SCREEN - others - 2, _NARROWEST_PROSE), []
+        for *cells, phrase in table.rows:
+            first, *more = textwrap.wrap(plain(phrase), room, break_on_hyphens=False) or [""]
+            rows += [[*cells, first], *([*[""] * len(cells), line] for line in more)]
+        table = replace(table, rows=rows)
+    lines = [line.rstrip() for line in _grid(table, "simple", plain).split("\n")]
+    if table.foot:
+        lines.insert(-len(table.foot), lines[1])
+    return lines
 
 
 def _text(block: Block) -> str:
     match block:
         case Heading(text, level):
-            return f"{plain(text)}\n" + "=-"[level > 2] * min(len(plain(text)), 100)
+            return f"{plain(text)}\n" + "=-"[level > 2] * min(len(plain(text)), _SCREEN)
         case Paragraph(text):
             return _wrapped(text)
         case Items(title, items):
             return "\n".join([plain(title), *(_wrapped(item, "- ") for item in items)])
         case Table():
-            lines = [line.rstrip() for line in _grid(block, "simple", plain).split("\n")]
-            if block.foot:
-                lines.insert(-len(block.foot), lines[1])
-            return "\n".join([plain(block.title), *lines, *map(_wrapped, block.notes)])
+            parts = block.split(lambda part: _width(_lines(part)) <= _SCREEN)
+            grids = "\n\n".join("\n".join(_lines(part)) for part in parts)
+            return "\n".join([_wrapped(block.title), grids, *map(_wrapped, block.notes)])
     return ""
 
 
