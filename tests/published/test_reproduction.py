@@ -49,9 +49,9 @@ def test_the_pipe_papers_order_is_corrected_and_its_averages_are_found(pipe):
     text = " ".join(pipe.render("table").split())
     assert pipe.ok
     assert "order 3 is wrong" in text
-    assert "mcl 16 3.78e-3 3.785e-03 match 3.15 2.15" in text
+    assert "16 printed 3.78e-3 3.15 computed 3.785e-03 2.15" in text
     assert "797 nodes of the closed disc 0.126 0.1263 holds" in text
-    assert "5222.75 5220.75 misprint" in text
+    assert re.search(r"printed 5222.75 \d+ \d+ computed 5220.75 \d+ \d+ verdict misprint", text)
 
 
 def test_json_and_csv_are_keyed_as_the_printed_values(pipe):
@@ -78,7 +78,14 @@ def test_the_written_markdown_links_every_figure_and_names_no_path(pipe, tmp_pat
     text = (tmp_path / "reproduction.md").read_text("utf-8")
     linked = re.findall(r"\]\((.*)\)", text)
     assert linked == [f"pipe-figure-{k}.png" for k in range(4, 11)]
-    assert names == {*linked, "reproduction.md", "results.json", "provenance.json", "report.html"}
+    assert names == {
+        *linked,
+        *(name.replace(".png", ".svg") for name in linked),
+        "reproduction.md",
+        "results.json",
+        "provenance.json",
+        "report.html",
+    }
     assert str(tmp_path) not in text
 
 
