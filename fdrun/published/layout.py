@@ -112,14 +112,22 @@ def _usual(cells: Sequence[Cell]) -> str:
 
 def _checks(source: str, findings: Mapping[Entry, Finding]) -> Iterator[Table]:
     rows = [
-        (entry.id, check.what, check.reference, check.computed, "holds" if check.holds else DIFFERS)
+        (entry.id, check.reference, check.computed, "holds" if check.holds else DIFFERS, check.what)
         for entry, finding in findings.items()
         for check in finding.checks
     ]
     if rows:
         notes = list(dict.fromkeys(finding.note for finding in findings.values() if finding.note))
-        head = ("id", "check", "reference", "computed", "verdict")
-        yield Table(f"{source}: other checks", head, rows, notes=notes, words=frozenset({0, 1, 4}))
+        head = ("id", "reference", "computed", "verdict", "check")
+        yield Table(
+            f"{source}: other checks",
+            head,
+            rows,
+            notes=notes,
+            words=frozenset({0, 3, 4}),
+            keys=5,
+            prose=True,
+        )
 
 
 def _count(findings: Mapping[Entry, Finding]) -> Iterator[Table]:
@@ -127,4 +135,6 @@ def _count(findings: Mapping[Entry, Finding]) -> Iterator[Table]:
     if counts:
         rows = [(verdict, str(counts[verdict]), meaning) for verdict, meaning in VERDICTS.items()]
         head, foot = ("verdict", "cells", "meaning"), [("all", str(counts.total()), "")]
-        yield Table("Cells by verdict", head, rows, foot, words=frozenset({0, 2}), prose=True)
+        yield Table(
+            "Cells by verdict", head, rows, foot, words=frozenset({0, 2}), keys=3, prose=True
+        )

@@ -50,7 +50,7 @@ def test_the_pipe_papers_order_is_corrected_and_its_averages_are_found(pipe):
     assert pipe.ok
     assert "order 3 is wrong" in text
     assert "16 printed 3.78e-3 3.15 computed 3.785e-03 2.15" in text
-    assert "797 nodes of the closed disc 0.126 0.1263 holds" in text
+    assert "0.126 0.1263 holds mean over the 797 nodes" in text
     assert re.search(r"printed 5222.75 \d+ \d+ computed 5220.75 \d+ \d+ verdict misprint", text)
 
 
