@@ -88,8 +88,9 @@ def decide(
     reached = history[best]
     found = f"{reached.name or 'the solution'} has no error bar"
     if math.isfinite(reached.relative):
-        found = f"{reached.name} has a relative uncertainty of {reached.relative:.1e} at n = {runs[best].n}"
-    return Decision(message=f"tolerance {tolerance:g}: at best, {found}. {reason}", keep=best + 1)
+        found = f"{reached.name} has a relative uncertainty of {reached.relative:.1e}"
+    message = f"tolerance {tolerance:g}: at best, at n = {runs[best].n}, {found}. {reason}"
+    return Decision(message=message, keep=best + 1)
 
 
 def _order(
