@@ -30,6 +30,7 @@ from fdrun.operators.fornberg import fornberg
 from fdrun.problems.evolution import Evolution
 from fdrun.problems.switches import branch_levels
 from fdrun.problems.time_factors import at_time, rebuilt
+from fdrun.volumes.scheme import FiniteVolumes
 
 
 def initial_field(evolution: Evolution, cut: Cut) -> Floats:
@@ -62,6 +63,8 @@ def initial_field(evolution: Evolution, cut: Cut) -> Floats:
 def initial_vector(evolution: Evolution, system: Discretisation) -> Floats:
     """`initial_field`, and the initial data at the system's further unknowns."""
     nodal, extras = initial_field(evolution, system.cut).ravel(), system.operator.extras
+    if isinstance(system, FiniteVolumes):
+        return system.starting_from(nodal, evolution.initial)
     if not extras:
         return nodal
     nudge = system.cut.into_material(extras.points, extras.side)

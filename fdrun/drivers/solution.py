@@ -39,6 +39,9 @@ class Solution:
     """The flow in through each condition, if the scheme is conservative and so has its own."""
     companions: Mapping[str, Reconstruction] = field(default_factory=dict)
     """Further fields that the quantities of a kind need."""
+    numbers: Mapping[str, float] = field(default_factory=dict)
+    """Results of the driver itself, such as eigenvalues."""
+    modes: tuple[Reconstruction, ...] = ()
     snapshots: tuple[tuple[float, Reconstruction], ...] = ()
     time_steps: int | None = None
     time_error: float | None = None

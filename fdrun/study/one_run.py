@@ -149,6 +149,7 @@ def _with_quantities(run: Run, variant: Variant, m: Measurement, noise: float) -
         scales={q.name: q.scale_of(m, values[q.name]) for q in records},
         places={q.name: q.place(m).tolist() for q in records if q.place},
         infinite={q.name: sign for q in records if (sign := q.infinite(m)) is not None},
+        unseen=None if unseen is None else unseen.tolist(),
         lines={name: _along(m, points) for name, points in variant.requests.lines.items()},
     )
 
@@ -182,6 +183,8 @@ def _field(problem: Problem, solution: Solution, error: Floats | None) -> Field:
     if error is not None:
         error[outside] = np.nan
     field = Field(cut.grid.axes, complete(solution.u, problem.time), cut.side, error)
+    if solution.modes:
+        field = replace(field, modes=np.array([complete(u, problem.time) for u in solution.modes]))
     if not solution.snapshots:
         return field
     times, frames = zip(*((t, complete(u, t)) for t, u in solution.snapshots), strict=True)

@@ -67,6 +67,8 @@ class Run:
     """The least exponent of the singular places that were left to the grid, if there are any."""
     time_error: float | None = None
     """The estimated error in u from the steps in time, if they were controlled and not fixed."""
+    unseen: list[float] | None = None
+    """A point of an edge that no grid line crosses nearby, so that the run misses a feature."""
 
     @property
     def values(self) -> Numbers:
@@ -131,6 +133,8 @@ class Field:
     times: Floats | None = None
     snapshots: Floats | None = None
     """u at each of `times`."""
+    modes: Floats | None = None
+    """The modes of an eigenproblem, lowest first. u is the first of them."""
 
     def arrays(self) -> dict[str, Any]:
         """By the names that a `.npz` file gives them."""

@@ -49,6 +49,8 @@ def _point_data(field: Field) -> dict[str, Any]:
     arrays: dict[str, Any] = {"u": field.u, "side": field.side}
     if field.error is not None:
         arrays["error"] = field.error
+    if field.modes is not None:
+        arrays |= {f"mode_{k}": mode for k, mode in enumerate(field.modes, 1)}
     if field.times is not None and field.snapshots is not None:
         arrays |= {f"u(t={t:.12g})": u for t, u in zip(field.times, field.snapshots, strict=True)}
     return arrays
