@@ -10,8 +10,10 @@ import numpy as np
 
 from fdrun import clock
 from fdrun.arrays import Floats, largest
+from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Inverse, Solved, register_solver
+from fdrun.solvers.cut_rows import with_cut_rows
 from fdrun.solvers.edge_rows import with_edge_rows
 from fdrun.solvers.krylov import Iterative, gmres
 from fdrun.solvers.network import stand_in, with_true_rows
@@ -42,7 +44,12 @@ class Algebraic(Iterative):
         def negative(u: Floats) -> Floats:
             return -operator.apply(u)
 
-        precondition = approximate if is_network else with_edge_rows(approximate, operator, network)
+        if isinstance(operator, CutCellOperator):
+            precondition = with_cut_rows(approximate, operator)
+        elif is_network:
+            precondition = approximate
+        else:
+            precondition = with_edge_rows(approximate, operator, network)
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
             stop = self.target(operator, rough), self.max_iterations

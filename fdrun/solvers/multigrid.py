@@ -11,8 +11,10 @@ import numpy as np
 
 from fdrun import clock, threads
 from fdrun.arrays import Floats, Ints, largest
+from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Inverse, Solved, register_solver
+from fdrun.solvers.cut_rows import with_cut_rows
 from fdrun.solvers.cycle import Cycle, runs_of
 from fdrun.solvers.direct import Direct
 from fdrun.solvers.edge_rows import with_edge_rows
@@ -35,10 +37,15 @@ class Multigrid(Iterative):
 
         def approximate(r: Floats) -> Floats:
             e = np.zeros(len(r))
-            cycle.improve(e, r)
+            cycle.improve(e[: network.bulk.size], r[: network.bulk.size])
             return e
 
-        precondition = approximate if true_rows else with_edge_rows(approximate, operator, network)
+        if isinstance(operator, CutCellOperator):
+            precondition = with_cut_rows(approximate, operator)
+        elif true_rows:
+            precondition = approximate
+        else:
+            precondition = with_edge_rows(approximate, operator, network)
 
         negative = functools.cache(lambda: _negative(operator))
 

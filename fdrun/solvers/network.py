@@ -21,6 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, Nodal, take
+from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Operator, Sparse
 
 _NEAREST_WALL = 0.4
@@ -182,6 +183,9 @@ def _conductances_towards(direction: int, nodes: Ints, operator: Operator) -> tu
 
     theta = np.clip(gap, _NEAREST_WALL, 1 - _NEAREST_WALL)
     links[place] = np.where(joined, near * far / (theta * far + (1 - theta) * near), 0)
+
+    if isinstance(operator, CutCellOperator):
+        links[place] /= 1 + links[place] * operator.barrier[crossed]
 
     # Where an interface has no unknown beyond it, the wall is taken to be a whole step away.
     nearest = 0 if operator.nearest_neighbours else _NEAREST_WALL

@@ -13,16 +13,18 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, Nodal, distinct
+from fdrun.arrays import Bools, Floats, Ints, Nodal, distinct, take
 from fdrun.clock import load
 from fdrun.geometry.cut import Cut
+from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.ghosts import gaps
-from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows
+from fdrun.operators.operator import Extras, Sparse, sparse_rows
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.volumes.coarse import anchors, barriers
 from fdrun.volumes.conduction import Conduction, Links
 from fdrun.volumes.elements import Elements
 from fdrun.volumes.function import Multilinear
@@ -118,13 +120,19 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     shares = Shares(cut, elements, rows, number)
     reaction = shares.of(problem.sigma)
     at_nodes = 0.0 if problem.sigma.constant == 0 else reaction[:size].reshape(cut.grid.shape)
+    anchor = anchors(cut, elements)
+    # An extra follows its anchor, but for so far as a wall holds it.
+    held = walls.held[rows >= size] * cut.grid.h**2 / cells.volume
+    own_beta = np.abs(take(beta, np.maximum(anchor, 0))) + 1e-300
+    follows = (anchor >= 0) * own_beta / (own_beta + held)
+    anchor = np.where(anchor >= 0, anchor, beside_edges[0])
     extras = Extras(
         points=cut.grid.points(elements.extra_nodes),
         side=elements.extra_sides,
-        anchor=np.full(elements.length - size, beside_edges[0]),
+        anchor=anchor,
         reaction=reaction[size:],
     )
-    operator = Operator(
+    operator = CutCellOperator(
         cut=cut,
         stencil=_stencil(problem, cut, beta, at_nodes),
         rows=rows,
@@ -132,6 +140,8 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
         lift=sparse.hstack([walls.lift, interfaces.lift], format="csc") / -cells.volume,
         gap=gaps(problem, cut),
         extras=extras,
+        extension=sparse_rows(anchor[:, None], follows[:, None], size),
+        barrier=barriers(problem, cut),
     )
     return FiniteVolumes(
         problem=problem,
