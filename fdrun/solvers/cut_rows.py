@@ -18,6 +18,8 @@ from fdrun.solvers.krylov import LinearMap
 
 _FEW_ROWS = 2000
 """A shell this small is factorised in full."""
+_SHIFT = 0.02
+"""Relative, on the diagonal. Without it the factors can be unstable (Manteuffel 1980)."""
 
 
 def with_cut_rows(approximate: LinearMap, operator: CutCellOperator) -> LinearMap:
@@ -57,6 +59,7 @@ def _incomplete(block: Sparse) -> LinearMap:
     starts, columns = block.indptr.astype(np.int64), block.indices.astype(np.uint32)
     own = columns == np.repeat(np.arange(block.shape[0]), np.diff(starts))
     factors, diagonal = block.data.copy(), np.flatnonzero(own)
+    factors[diagonal] *= 1 + _SHIFT
     kernels.factorise(factors, starts, columns, diagonal)
 
     def solve(b: Floats) -> Floats:

@@ -26,7 +26,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import corners, hats, sides_along
 from fdrun.volumes.elements import Elements
 
-GHOST_PENALTY = 0.1
+GHOST_PENALTY = 0.03
 """Relative to the conductance of a whole cell's side. More of it adds to the error, and less of it
 needs a larger penalty in Nitsche's terms."""
 
@@ -81,6 +81,13 @@ class Conduction:
     def support(self) -> Floats:
         """The best fill near each element: 1 beside whole cells, and less in a thin layer."""
         return self.most_nearby(self.elements.fill, in_whole_cells=1.0)
+
+    @cached_property
+    def stiffness(self) -> Floats:
+        """Roughly, the share of a whole cell's hold on the gradient that each element has: by its
+        own fill, and through the ghost penalty."""
+        fill, support = self.elements.fill, self.support
+        return fill + GHOST_PENALTY * support * (1 - fill / support) ** 2
 
     @cached_property
     def _beta_weights(self) -> Floats:

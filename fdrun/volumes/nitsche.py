@@ -26,9 +26,9 @@ from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.volumes.cells import Shore, hat_slopes, hats
 from fdrun.volumes.conduction import Conduction
 
-PENALTY = 30.0
-"""In units of beta over the depth of the material. It must exceed about 1/GHOST_PENALTY for the
-matrix to be definite wherever an edge cuts a cell."""
+PENALTY = 4.0
+"""In units of beta over an element's depth, which is its stiffness over the area of its edges. The
+matrix is definite from about 1. A larger penalty adds to the error at corners."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTe
     elements, cells = conduction.elements, conduction.elements.cells
     owners = [elements.holding(shore.points, shore.side) for shore in cells.shores]
     area = sum(elements.total(k, s.weights) for k, s in zip(owners, cells.shores, strict=True))
-    depth = conduction.support * cells.volume / conduction.most_nearby(np.asarray(area) + 1e-300)
+    depth = conduction.stiffness * cells.volume / conduction.most_nearby(np.asarray(area) + 1e-300)
     depth = np.minimum(depth, cells.grid.spacing.min())
     factors = np.array(conduction.problem.axis_factors)[:, None]
 
