@@ -3,18 +3,27 @@
 With -Δw = 1 and -Δs = w, both zero on the wall, and Q = ∫w:
 
     f Re = Dh² A / (2Q),    Nu = Dh² Q² / (4A ∫ws).
+
+That is Fanning's f, and the Nusselt number for the H1 condition of Shah and London (1978). Their
+other two conditions each take a further problem, so they are solved only on request:
+
+    T,  a wall of one temperature:  -Δθ = lambda w θ, θ = 0 on the wall.  Nu = lambda Dh² Q / (4A)
+    H2, a uniform heat flux:        Δθ = w P/Q, dθ/dn = 1.                Nu = Dh / (∮θ/P - ∫wθ/Q)
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
+
 from fdrun import clock
 from fdrun.checks.agreement import disagreements
 from fdrun.checks.wellposed import check_diffusion
+from fdrun.drivers.modes import ShiftInvert
 from fdrun.drivers.solution import Solution
 from fdrun.drivers.steady import solve_steady
-from fdrun.errors import Mistake
+from fdrun.errors import IllPosedError, Mistake
 from fdrun.formulas.expression import number
 from fdrun.formulas.mathml import partial
 from fdrun.geometry.cut import Cut
@@ -22,6 +31,7 @@ from fdrun.geometry.grid import Grid
 from fdrun.geometry.partition import Partition
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
 from fdrun.measures.extremes import peak
+from fdrun.measures.integrals import Quadrature
 from fdrun.measures.measurement import Measurement
 from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
@@ -43,6 +53,9 @@ _EQUATION = Equation(
     f"</mrow><mo>=</mo>{partial('p', 'z')}",
     "velocity w",
 )
+_H1 = "Nu for H1: heated evenly along the duct, with one wall temperature around it"
+_H2 = "Nu for H2: a uniform heat flux along and around the duct"
+_T = "Nu for T: one wall temperature along and around the duct"
 
 
 class PipeSpec(ProblemSpec):
@@ -66,6 +79,9 @@ class Pipe(Case):
     spec: PipeSpec
     viscosity: float
     pressure_gradient: float
+    with_nusselt_t: bool = False
+    uniform_flux: Problem | None = None
+    """The problem for θ under the H2 condition, less its source, if `nusselt_h2` is asked for."""
 
     @classmethod
     def build(cls, spec: PipeSpec, builder: Builder) -> Self:
@@ -85,9 +101,19 @@ class Pipe(Case):
             source=Data.of("pressure_gradient", gradient),
             conditions=build_conditions(builder, [no_slip], beta, None),
         )
-        exact = builder.data("exact", spec.exact)
+        uniform_flux = None
+        if "nusselt_h2" in builder.requested:
+            one = Data.of("beta", 1)
+            walls = build_conditions(builder, [ConditionSpec(neumann="1")], one, None)
+            uniform_flux = replace(problem, beta=one, source=Data.of("source", 0), conditions=walls)
         return cls(
-            spec=spec, problem=problem, exact=exact, viscosity=viscosity, pressure_gradient=gradient
+            spec=spec,
+            problem=problem,
+            exact=builder.data("exact", spec.exact),
+            viscosity=viscosity,
+            pressure_gradient=gradient,
+            with_nusselt_t="nusselt_t" in builder.requested,
+            uniform_flux=uniform_flux,
         )
 
     @property
@@ -109,6 +135,13 @@ class Pipe(Case):
             implied = derived.diffusion(exact, problem.beta, problem.sigma, problem.axis_factors)
             yield from disagreements(problem, exact, problem.source, implied, ladder[0])
 
+    def objection(self, method: Method) -> str | None:
+        if reason := super().objection(method):
+            return reason
+        if self.uniform_flux and (reason := method.objection(self.uniform_flux)):
+            return f"{reason}, which nusselt_h2 needs"
+        return None
+
     @property
     def _speed(self) -> float:
         """The velocity is this times the w of -Δw = 1."""
@@ -125,7 +158,20 @@ class Pipe(Case):
             return system.function(w * s, self.problem.time)
 
         with clock.untimed():  # A run's `seconds` are those of the velocity.
-            return replace(solution, companions={"w s": w_times_s()})
+            companions, numbers = {"w s": w_times_s()}, {}
+            if self.with_nusselt_t:
+                numbers["lambda"] = self._slowest_decay(system, solution)
+            if self.uniform_flux:
+                heating = method.discretise_fully(self.uniform_flux, grid)
+                companions["θ"] = _under_uniform_flux(heating, solver, self.problem, solution.u)
+        return replace(solution, companions=companions, numbers=numbers)
+
+    def _slowest_decay(self, system: Discretisation, flow: Solution) -> float:
+        """The least lambda of -Δθ = lambda w θ. Its matrix is the velocity's."""
+        assert flow.inverse is not None
+        mass = self.viscosity * system.mass * flow.solved.values / self._speed
+        values, _, _ = ShiftInvert(system, flow.inverse, mass).eigenpairs(1)
+        return float(1 / values[0].real)
 
     def linear_system(self, method: Method, grid: Grid) -> Discretisation:
         return method.discretise(self.seen_by(method), self.problem.cut(grid))
@@ -149,7 +195,14 @@ class Pipe(Case):
             q, mixed = m.integral / self._speed, m.quadrature.integral(m.solution.companions["w s"])
             return diameter(m) ** 2 / area(m) * q * (q / mixed) / 4
 
-        return (
+        def nusselt_t(m: Measurement) -> float:
+            mean = m.integral / self._speed / area(m)
+            return m.solution.numbers["lambda"] * mean * diameter(m) ** 2 / 4
+
+        def nusselt_h2(m: Measurement) -> float:
+            return diameter(m) / _wall_less_bulk(m, m.solution.companions["θ"])
+
+        quantities = [
             Quantity(
                 "flow_rate", "the integral of the velocity", lambda m: m.integral, watched=True
             ),
@@ -159,5 +212,41 @@ class Pipe(Case):
             Quantity("perimeter", "of the section", lambda m: m.perimeter),
             Quantity("hydraulic_diameter", "4 area/perimeter", diameter),
             Quantity("poiseuille_number", "f Re, with Fanning's f", friction, watched=True),
-            Quantity("nusselt", "the Nusselt number for the H1 condition", nusselt, watched=True),
+            Quantity("nusselt", _H1, nusselt, watched=True),
+            Quantity("poiseuille_number_darcy", "f Re, with Darcy's f", lambda m: 4 * friction(m)),
+        ]
+        if self.with_nusselt_t:
+            quantities.append(Quantity("nusselt_t", _T, nusselt_t))
+        if self.uniform_flux:
+            # θ gets no fan at a right angle, where its source w is not smooth.
+            quantities.append(Quantity("nusselt_h2", _H2, nusselt_h2, highest_order=4))
+        return tuple(quantities)
+
+
+def _under_uniform_flux(
+    system: Discretisation, solver: Solver, flow: Problem, w: Reconstruction
+) -> Reconstruction:
+    """θ, up to a constant. The source w P/Q takes up just the heat that the wall gives."""
+    if len(system.floating()) > 1:
+        raise IllPosedError(
+            "the section has separate pieces, each of which would warm at its own rate, so "
+            "nusselt_h2 has no meaning. Solve one piece at a time.",
+            "domain",
         )
+    operator, quadrature = system.operator, Quadrature(flow, w)
+    points = operator.points()
+    # An unknown of a cut cell may lie just outside the wall, where nothing flows.
+    inside = flow.region.contains(points, system.cut.grid.roundoff)
+    velocity = np.zeros(operator.size)
+    velocity[inside] = w(points[:, inside], np.ones(np.count_nonzero(inside), dtype=np.intp))
+    source = operator.spread(velocity) * quadrature.wall.rule.weights.sum() / quadrature.integral(w)
+    return solve_steady(replace(system, correction=system.loaded(system.mass * source)), solver).u
+
+
+def _wall_less_bulk(m: Measurement, theta: Reconstruction) -> float:
+    """∮θ/P - ∫wθ/Q"""
+    quadrature, wall = m.quadrature, m.quadrature.boundary
+    on_wall = theta.evaluate(wall.points, wall.side, normal=wall.normal)[0]
+    at_points = quadrature.sample(m.u)[0] * quadrature.sample(theta)[0]
+    bulk = quadrature.total(m.u.values * theta.values, at_points) / m.integral
+    return float(quadrature.wall.rule.weights @ on_wall / m.perimeter - bulk)
