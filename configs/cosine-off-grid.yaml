@@ -6,4 +6,3 @@ problem:
   exact: cos(x) - cos(1)*x
 methods: [mc, mcl, mcq, {name: iim, flux: exact}]
 ladder: {start: 20, levels: 8}
-norms: [max, l2]

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+IMPORTED = time.time()
+"""About when this process read fdrun's source."""
+
 _paused = 0.0
 
 

@@ -15,6 +15,7 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
+from fdrun import clock
 from fdrun.errors import ConfigError
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin, Registry
@@ -148,6 +149,9 @@ def _files_digest(path: Path, reloaded: type | None) -> str:
     """Cached for each class, so that it changes when a module is reloaded and not before."""
     files = sorted(path.parent.rglob("*.py")) if path.name == "__init__.py" else [path]
     try:
+        # fdrun's own source, if edited since it was imported, is not the code that is running.
+        if reloaded is None and any(file.stat().st_mtime > clock.IMPORTED for file in files):
+            return secrets.token_hex()
         return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
     except OSError:
         return secrets.token_hex()

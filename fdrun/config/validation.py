@@ -29,6 +29,14 @@ _EXPECTED = {
     "dict": "keys with values, as in {key: value}",
     "model": "keys with values, as in {key: value}",
 }
+_NOT_OFFERED = {
+    "velocity": "fdrun has no advection term.",
+    "periodic": "If the cell is symmetric, solve on half of it, with Dirichlet and insulated walls.",
+    "coordinates": "For a body of revolution, let x be the radius and multiply beta, sigma, source "
+    "and each wall's flux by 2*pi*x.",
+    **dict.fromkeys(["equations", "unknowns"], "fdrun solves one scalar equation at a time."),
+}
+"""Keys that people try, with what to do instead."""
 _BOUNDS = {"ge": "that is at least", "gt": "above", "le": "that is at most", "lt": "below"}
 
 
@@ -148,6 +156,8 @@ def _unknown_key(path: KeyPath, unknown: UnknownKey, scope: Scope) -> str:
     if unknown.owner:
         fix = nearest(key, unknown.known) if unknown.known else "It takes none: remove it."
         return f"{unknown.owner} has no option {quote(key)}, so it would have no effect. {fix}"
+    if path[0] == "problem" and key in _NOT_OFFERED:
+        return f"{quote(key)} is not offered. {_NOT_OFFERED[key]}"
     kinds = [name for name, kind in KINDS.items() if key in kind.schema.model_fields]
     if kinds and len(path) == 1:
         return f"the key {quote(key)} belongs to the problem. Indent it under 'problem:'."

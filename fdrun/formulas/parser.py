@@ -33,6 +33,7 @@ WALLS = {
 }
 """The axis of each wall of the box, and whether it lies at the high end."""
 
+_UNITS = frozenset("nm um mum mm cm m km ft s ms min hr kg K W kW J kJ Pa kPa MPa V mV Hz".split())
 _LONE_EQUALS = re.compile(r"(?<![<>=!])=(?![<>=])")
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq"}
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
@@ -43,6 +44,20 @@ _MISSING = {
     "z": "It needs a box with three pairs.",
     "t": "Time exists only in the source, boundary and exact of 'kind: heat'.",
     "h": "The grid spacing exists only in time_step.",
+    **dict.fromkeys(
+        "ijI",
+        "Complex numbers are not offered. If the equation's coefficients are real, solve for the "
+        "real and the imaginary part in two runs. Declare a constant under 'parameters'.",
+    ),
+    "u": (
+        "Terms that depend on u are not offered, except in 'integrals'. For a term that is linear "
+        "in u, use sigma, or a convection or robin condition."
+    ),
+    **dict.fromkeys(
+        "vw",
+        "A second unknown is not offered: fdrun solves one scalar equation. Declare a constant "
+        "under 'parameters'.",
+    ),
     **dict.fromkeys(["nx", "ny", "nz"], "The normal exists only in boundary data and jumps."),
 }
 
@@ -113,6 +128,13 @@ class _Parser:
                 f"an operator is missing before {quote(token.text)}",
                 "Write one number with no space and one point, as in 1000.5, or put * between two.",
             )
+        if before.kind == "number" and token.text in _UNITS and token.text not in self.names:
+            raise self.error(
+                f"units such as {quote(token.text)} are not read",
+                "Give every number in one system of units, as 0.0025 for 2.5 mm.",
+            )
+        if before.kind == "number" and token.text in ("i", "j") and token.text not in self.names:
+            raise self.error(f"{quote(before.text + token.text)} is not read", _MISSING["i"])
         if token.text in ("if", "else"):
             raise self.error(f"'{token.text}' is not read", "Write where(condition, a, b).")
         if token.kind in ("name", "number", "(", "√"):
