@@ -4,6 +4,7 @@ A block of cells in which the solution is smooth is integrated from the values a
 other block gets Gauss rules that follow the true edges.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -33,6 +34,7 @@ class Quadrature:
     ) -> None:
         """The integrands may jump across the edges of `jumps`, and are `known` at those nodes."""
         self.problem, self.cut, self.blocks = problem, u.cut, u.blocks
+        self._refined: dict[object, Quadrature] = {}
         blocks, dimension = u.blocks, problem.dimension
         self._taps = _block_weights(u.order + 2, blocks.cells)
         state, known = blocks.survey(problem.region), u.smooth if known is None else known
@@ -61,6 +63,25 @@ class Quadrature:
             joined([surface.rule for _, surface in batches]),
             np.hstack([surface.normal for _, surface in batches]),
         )
+
+    def under(self, problem: Problem) -> "Quadrature":
+        """The same rules, for the problem at another time."""
+        same, old = copy.copy(self), self.problem
+        same.problem = problem
+        if problem.conditions is not old.conditions or problem.beta is not old.beta:
+            for stale in ("boundary", "interfaces"):
+                vars(same).pop(stale, None)
+        return same
+
+    def refined(
+        self, u: Reconstruction, jumps: Sequence[Region], known: Bools | None = None
+    ) -> "Quadrature":
+        """Rules for other `jumps` and `known`. They are kept, for the other times of a run."""
+        key = *(jump.condition for jump in jumps), known is None or np.count_nonzero(known)
+        if key not in self._refined:
+            self._refined[key] = Quadrature(self.problem, u, jumps, known)
+            return self._refined[key]
+        return self._refined[key].under(self.problem)
 
     @cached_property
     def volume(self) -> float:

@@ -30,6 +30,13 @@ class Integrand:
         return not self.formula.program.variables.isdisjoint(SLOPES)
 
     @property
+    def linear(self) -> bool:
+        """Whether it is linear in u and its gradient, with weights that do not depend on t."""
+        fields, names = {"u", *SLOPES}, self.formula.program.variables
+        slopes = (self.formula.derivative(name).program.variables for name in fields & names)
+        return "t" not in names and not self.follows_contour and all(map(fields.isdisjoint, slopes))
+
+    @property
     def follows_contour(self) -> bool:
         """Whether it has a step or a kink along a contour of u, which no rule here follows."""
         rough = (p for p in walk(self.formula.expr) if p.op in {*COMPARISONS, *_KINKS})
@@ -42,7 +49,7 @@ class Integrand:
         jumps = [*filter(None, [self.where]), *Data.of(self.name, self.formula).jumps()]
         half_width = u.order // 2 if self.uses_gradient else 0
         known = _shrunk(u.smooth, half_width)
-        quadrature = Quadrature(problem, u, jumps, known) if jumps or half_width else usual
+        quadrature = usual.refined(u, jumps, known) if jumps or half_width else usual
 
         nodes = np.flatnonzero(known)
         points, nodal = u.cut.grid.points(nodes), np.zeros(u.values.shape)

@@ -23,6 +23,8 @@ class Measurement:
     problem: Problem
     solution: Solution
     probe_points: Floats
+    like: "Measurement | None" = None
+    """One of another time in the same run, whose quadrature rules serve again."""
     _kept: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -36,6 +38,8 @@ class Measurement:
 
     @cached_property
     def quadrature(self) -> Quadrature:
+        if self.like is not None:
+            return self.like.quadrature.under(self.problem)
         return Quadrature(self.problem, self.u)
 
     @cached_property
@@ -76,7 +80,7 @@ class Measurement:
         jumps = [*problem.source.jumps(), *problem.sigma.jumps()]
         if not jumps:
             return Flows(problem, self.solution, self.quadrature, self.on_wall)
-        quadrature = Quadrature(problem, self.u, jumps)
+        quadrature = self.quadrature.refined(self.u, jumps)
         return Flows(problem, self.solution, quadrature, self._on_wall_of(quadrature))
 
     @property

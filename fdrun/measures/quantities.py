@@ -36,6 +36,10 @@ class Quantity:
     """The order that it cannot exceed, whatever the method."""
     infinite: Callable[[Measurement], int | None] = lambda m: None
     """Its sign if it is infinite, or 0 if it diverges both ways. Its value is then None."""
+    linear: bool = False
+    """Whether it is linear in the solution and the data, which makes its history cheap."""
+    needs_rate: bool = False
+    """Whether it takes u_t in a heat problem, and so has no value at t = 0."""
 
     @property
     def label(self) -> str:
@@ -79,18 +83,21 @@ OF_A_FIELD = (
         _size,
         _size,
         watched=True,
+        linear=True,
     ),
     Quantity(
         "integral",
         "the integral of u over the domain",
         lambda m: m.integral,
         sensitivity=lambda m: m.size * m.quadrature.volume,
+        linear=True,
     ),
     Quantity(
         "boundary_integral",
         "the integral of u along the boundary; it is not a flow",
         lambda m: float(np.nansum(m.quadrature.wall.rule.weights * m.on_wall)),
         sensitivity=lambda m: m.size * m.perimeter,
+        linear=True,
     ),
 )
 
@@ -105,6 +112,7 @@ def probe_quantities(points: Floats) -> tuple[Quantity, ...]:
             _size,
             watched=True,
             source="point",
+            linear=True,
             probe=tuple(points[:, k].tolist()),
         )
 
@@ -121,6 +129,8 @@ def flow_quantities(problem: Problem) -> tuple[Quantity, ...]:
             lambda m: float(np.nan_to_num(m.flows.gross[k]) + m.size * m.flows.conductance[k]),
             watched=True,
             infinite=lambda m: m.flows.infinite.get(k),
+            linear=True,
+            needs_rate=True,
         )
 
     return tuple(flow(k, condition.name) for k, condition in enumerate(problem.conditions))
@@ -146,4 +156,5 @@ def integral_quantity(integrand: Integrand, meaning: str) -> Quantity:
         sensitivity,
         watched=True,
         highest_order=1 if integrand.follows_contour else math.inf,
+        linear=integrand.linear,
     )
