@@ -16,7 +16,7 @@ from fdrun.config.experiment import Variant
 from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
 from fdrun.problems.singular import Place, singular_places
-from fdrun.study.estimates import estimate, estimate_erratic
+from fdrun.study.estimates import estimate_erratic, estimate_smooth
 from fdrun.study.records import Estimate, Run
 
 _NEAR = 4
@@ -73,7 +73,7 @@ def error_bars(
         return {}
     # Refining space alone says nothing of the error in time, unless that was controlled.
     steps = [
-        r.time_steps for r in runs[:3] if r.time_steps and getattr(r, "time_error", None) is None
+        r.time_steps for r in runs[:3] if r.time_steps and r.time_error is None
     ]
     if any(fine <= coarse for fine, coarse in itertools.pairwise(steps)) or misses_a_feature(
         variant, runs[0]
@@ -92,7 +92,7 @@ def misses_a_feature(variant: Variant, run: Run) -> bool:
     """Whether a part of the shape is too fine for the run. No ladder can tell what that costs."""
     # The patches count what they cannot afford as a place that the problem itself does not have.
     exponents = [None, *(place.exponent for place in singular_places(variant.case.problem))]
-    return getattr(run, "unseen", None) is not None or run.unserved not in exponents
+    return run.unseen is not None or run.unserved not in exponents
 
 
 def _with_value(runs: Sequence[Run], name: str) -> list[Run]:
@@ -107,7 +107,7 @@ def _error_bar(name: str, runs: list[Run], order: float, allowed: float) -> Esti
     if allowed < order:
         found = estimate_erratic(h, values, allowed, noise)
     else:
-        found = estimate(h, values, order, noise)
+        found = estimate_smooth(h, values, order, noise)
     if found is None or found.uncertainty is None:
         return found
     floor = _from_imbalance(name, runs, found.trend == "round-off")

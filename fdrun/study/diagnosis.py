@@ -132,7 +132,7 @@ def _other(variant: Variant, summary: Summary, runs: Sequence[Run]) -> str:
     noise = (finest.noise or {}).get("max")
     if noise and finest.errors and (finest.errors["max"] or 0) < _NEAR_ROUND_OFF * noise:
         return "the error is close to round-off on the finest grid. Leave out the finest grids."
-    if finest.time_steps and getattr(finest, "time_error", None) is None:
+    if finest.time_steps and finest.time_error is None:
         return (
             f"the {finest.time_steps} time steps may be too long for the data, or the grids too "
             "coarse for them. Try a shorter time_step first."

@@ -12,13 +12,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdrun.arrays import Floats
 from fdrun.study.records import Estimate
 
 _LEAST_ORDER = 0.5
 """Below it, extrapolation magnifies the last change into nonsense."""
 _GRIDS = 4
 """Coarser grids than the finest four say little about the finest."""
+_CREDIBLE_SHARE = 0.75
+"""Of the formal order: what the changes must show before a bar assumes all of it."""
+_SMOOTH_SAFETY = np.array([3.0, 2.0, 2.0])
 _ERRATIC_GRIDS, _ERRATIC_SAFETY = 5, 3.0
+"""The safety factors are the least that cover 99% of the errors on the stored variations."""
 
 
 def fitted_order(h: Sequence[float], errors: Sequence[float]) -> float | None:
@@ -41,9 +46,7 @@ def estimate(
         return Estimate("round-off", None, values[0], max(noise, abs(first) + abs(second)))
 
     def index(order: float, safety: float) -> float:
-        pairs = zip(h[1:], values[1:], strict=True)
-        worst = max(abs(v - values[0]) / ((step / h[0]) ** order - 1) for step, v in pairs)
-        return max(safety * worst, noise)
+        return max(safety * float(_indices(h, values, order).max()), noise)
 
     if abs(first) <= noise:
         return Estimate("round-off", None, values[0], max(noise, index(formal, 1)))
@@ -84,6 +87,26 @@ def _observed_order(h: Sequence[float], ratio: float) -> float | None:
     return low
 
 
+def estimate_smooth(
+    h: Sequence[float], values: Sequence[float], formal: float, noise: float = 0.0
+) -> Estimate | None:
+    """As `estimate`, for a problem that is known to have no singular place.
+
+    The error is then C h^formal, though on a cut grid C wavers, and so the trend is seldom steady.
+    If four grids together show the changes falling at nearly the formal order, the bar assumes it.
+    """
+    found = estimate(h, values, formal, noise)
+    if found is None or len(h) < _GRIDS or found.trend == "round-off":
+        return found
+    nearest, *coarser = _indices(h[:_GRIDS], values, _CREDIBLE_SHARE * formal)
+    if nearest > max(coarser):
+        return found
+    uncertainty = max(*(_SMOOTH_SAFETY * _indices(h[:_GRIDS], values, formal)), noise)
+    if found.uncertainty is None:  # The last change only looked large beside a lucky one.
+        return Estimate("oscillating", None, None, uncertainty)
+    return replace(found, uncertainty=min(found.uncertainty, uncertainty))
+
+
 def estimate_erratic(
     h: Sequence[float], values: Sequence[float], order: float, noise: float = 0.0
 ) -> Estimate | None:
@@ -97,15 +120,26 @@ def estimate_erratic(
     if found is None:
         return None
     h, values = h[:_ERRATIC_GRIDS], values[:_ERRATIC_GRIDS]
-    changes = np.diff(values)
-    one_way = len(h) > 3 and (np.all(changes > noise) or np.all(changes < -noise))
-    if one_way and abs(changes[0]) / math.log(h[1] / h[0]) > 0.9 * np.max(
-        np.abs(changes) / np.diff(np.log(h))
-    ):
+    if _drifts(h, values, noise, found):
         return Estimate("diverging", None, None, None)
-    pairs = zip(h[1:], values[1:], strict=True)
-    worst = max(abs(v - values[0]) / ((step / h[0]) ** order - 1) for step, v in pairs)
-    uncertainty = max(_ERRATIC_SAFETY * worst, noise)
+    uncertainty = max(*(_ERRATIC_SAFETY * _indices(h, values, order)), noise)
     if found.trend == "diverging":
         return Estimate("oscillating", None, None, uncertainty)
     return replace(found, uncertainty=uncertainty)
+
+
+def _drifts(h: Sequence[float], values: Sequence[float], noise: float, found: Estimate) -> bool:
+    """Whether the values move one way, and no slower than log h, as an infinite integral does."""
+    changes = np.diff(values)
+    if not (np.all(changes > noise) or np.all(changes < -noise)):
+        return False
+    if len(h) < _GRIDS:
+        return found.trend == "diverging"
+    rates = np.abs(changes) / np.diff(np.log(h))
+    return bool(rates[0] > 0.9 * rates[1:].mean())
+
+
+def _indices(h: Sequence[float], values: Sequence[float], order: float) -> Floats:
+    """The finest grid's error as each coarser grid gives it, if the error is C h^order."""
+    changes = np.abs(np.subtract(values[1 : len(h)], values[0]))
+    return np.asarray(changes / (np.divide(h[1:], h[0]) ** order - 1))
