@@ -15,7 +15,7 @@ from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.wellposed import check_diffusion, check_materials
 from fdrun.drivers.modes import lowest_modes
 from fdrun.drivers.solution import Solution
-from fdrun.errors import KeyPath, Mistake
+from fdrun.errors import IllPosedError, KeyPath, Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
@@ -36,6 +36,8 @@ from fdrun.solvers.base import Solver
 MOST_MODES = 200
 _NODES_PER_MODE = (2, 5, 15)
 """By dimension. By Weyl's law, the highest mode then has four nodes to the wavelength."""
+_BULK = 0.98
+"""The quantile that stands for the slowest material, so that a speck does not set the grid."""
 _ZERO = 1e-6
 """An eigenvalue below this many times beta / (capacity length²) has no size of its own."""
 
@@ -177,6 +179,20 @@ class Eigen(Case):
         if "heat" in kinds or ("pipe" in kinds and held and problem.partition.count == 1):
             return None
         return "it needs the source as a formula, and a mode has none"
+
+    def least_intervals(self) -> int:
+        """Enough for eight nodes to the wavelength, in the material where that is shortest."""
+        problem, dimension = self.problem, self.problem.dimension
+        try:
+            cut = problem.cut(problem.coarse_grid())
+            slowness = np.sqrt(problem.capacity.on(cut) / (problem.beta.on(cut) + ~cut.unknown))
+        except IllPosedError:  # The checks report it.
+            return 0
+        # By Weyl's law, a part of the domain holds modes in proportion to its slowness^dimension.
+        slowness = slowness[cut.unknown]
+        nodes = np.sum(np.minimum(slowness / np.quantile(slowness, _BULK), 1) ** dimension)
+        wanted = self.spec.count * _NODES_PER_MODE[dimension - 1]
+        return int(2 * max(cut.grid.intervals) * (wanted / nodes) ** (1 / dimension))
 
     @property
     def stored_fields(self) -> int:
