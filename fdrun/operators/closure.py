@@ -7,6 +7,7 @@
    steps 3 and 4 are repeated.
 
 A smooth shape on a grid that resolves it has no cramped site, and takes steps 1 and 3 alone.
+The sharp fits of `fit_attempts` are checked for growth too. If a mode grows, none of them is used.
 """
 
 from collections import Counter
@@ -53,7 +54,16 @@ class Closure:
 def close_edges(cut: Cut, order: int, given: EdgeConditions) -> Closure:
     """The ghosts for a centred stencil of this order, from polynomials of one degree more."""
     edges = edges_of(cut, order // 2, given)
-    fits, failed = try_sites(cut, edges.sites, order + 1)
+    on_interface = np.flatnonzero(cut.crossings.on_interface[edges.crossing])
+    closure, sharp = _close(edges, order, on_interface)
+    if len(sharp) and len(growing_nodes(cut, order, closure.ghosts, _rows_at(edges, sharp, order))):
+        closure, _ = _close(edges, order, on_interface[:0])
+    return closure
+
+
+def _close(edges: Edges, order: int, try_sharp: Ints) -> tuple[Closure, Ints]:
+    """The closure, and the sites that took a sharp fit."""
+    fits, failed = try_sites(edges.cut, edges.sites, order + 1, try_sharp)
     if not fits:
         raise too_few_nodes(edges.sites.point[:, 0])
     polynomials = from_nodes(edges, fits)
@@ -79,7 +89,14 @@ def close_edges(cut: Cut, order: int, given: EdgeConditions) -> Closure:
     warnings = _warnings(edges, polynomials, order, growing)
     if len(cramped) and not warnings:
         warnings = _narrow_passage(edges, order)
-    return Closure(ghosts, tuple(fallbacks.items()), warnings)
+    sharp = np.flatnonzero(polynomials.degree > order + 1)
+    return Closure(ghosts, tuple(fallbacks.items()), warnings), sharp
+
+
+def _rows_at(edges: Edges, sites: Ints, order: int) -> Ints:
+    """The nodes whose rows use the polynomials of these sites, from either side of the edge."""
+    both_sides = distinct(edges.crossing[sites], edges.crossing[edges.partner[sites]])
+    return rows_near_edges(edges.cut.crossings[both_sides], edges.cut.grid.strides, order // 2)
 
 
 def _cramped(edges: Edges, fits: list[Fits]) -> Ints:
@@ -105,10 +122,8 @@ class _Refitting:
     def until_stable(self, cramped: Ints) -> tuple[Ghosts, Ints]:
         """The ghosts, and the nodes at which a mode still grows."""
         edges, cut = self.edges, self.edges.cut
-        both_sides = edges.crossing[np.append(cramped, edges.partner[cramped])]
-        crossings = cut.crossings[np.unique(both_sides)]
-        watched = rows_near_edges(crossings, cut.grid.strides, self.order // 2)
-        self._refit(cramped, least_degree=self.polynomials.degree)
+        watched = _rows_at(edges, cramped, self.order)
+        self._refit(cramped, least_degree=np.minimum(self.polynomials.degree, self.order + 1))
         if not self.polynomials.degree.all():
             raise too_few_nodes(edges.sites.point[:, self.polynomials.degree.argmin()])
         for rounds_left in reversed(range(_MOST_ROUNDS)):

@@ -6,12 +6,7 @@ by weighted least squares:
     P(x_c) = u_c,    Σ_i ω_i² (P(x_i) - U_i)² is least,    ω_i = (ε + |x_i - x_c|/h)^(-degree/2)
 
 So each ghost value P(x) - u_c, and the slope h dP/dn (x_c), is a sum Σ_i w_i (U_i - u_c). Each fit
-is checked. One that fails is tried again by these steps, in turn:
-
-1. the same nodes, sought farther away (a narrow wedge holds few nearby);
-2. half as many nodes again, weighted more evenly: "widened", which keeps the order;
-3. one degree lower, and so on down to a plane: "degree d", which does not;
-4. from degree 3 down, three times the nodes, as a sharp tip needs: "degree d, distant".
+is checked, and one that fails is tried again as `fit_attempts` lists.
 
 A fit can pass and yet be cramped, as in a wedge or a channel. It is marked, so that `wedge_fits`
 can do better with the conditions on the edges around it.
@@ -19,7 +14,6 @@ can do better with the conditions on the edges around it.
 
 import functools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,32 +22,20 @@ from scipy import sparse
 from fdrun import threads
 from fdrun.arrays import Bools, Floats, Ints, batches, show_point
 from fdrun.errors import SolveError
-from fdrun.geometry.clouds import Clouds, gather, radius_for
+from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.operators.fit_attempts import ELONGATION, Attempt, attempts
+from fdrun.operators.fit_attempts import FULL as FULL
+from fdrun.operators.fit_attempts import WIDENED as WIDENED
 from fdrun.operators.operator import Sparse
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
 
-FULL, WIDENED = "full", "widened"
-"""The steps that keep the order."""
-
-_NODES_PER_COEFFICIENT = 2.5
-"""With fewer, a fit comes close to interpolation, and its weights grow."""
-_ELONGATION = 1.75
-"""A round cloud on one side of an edge is half as deep as it is wide, and so lacks the grid lines
-for the degree along the normal. Clouds are drawn out along the normal by this factor."""
-_EVEN_WEIGHTS = 4
-"""The ε, in steps, of a cloud in which the distant nodes must count too. Otherwise it is 1."""
-_DISTANT_RADIUS = {2: 24, 3: 9}
-"""By dimension, the steps within which the last attempts look for nodes."""
 _LARGEST_DEFECT = 1e-9
 """Weights that miss a monomial by more than this come from a cloud that cannot carry the degree."""
 _LEAST_SLOPE_PER_VALUE = 0.5
 """h dP/dn must rise by at least this much with u_c, since a flux condition is solved for u_c."""
-_LEAST_OPENING = 0.8
-"""A cloud that spreads over less than this share of a right-angled corner is cramped. The corners
-of the box give 0.82 or more."""
 _CRAMPED_SLOPE, _CRAMPED_GHOST = 2, 8
 """Multiples of `_usual_amplification` above which a fit is cramped. On smooth shapes the slope's
 weights reach 1.2 times it, and the first ghost's about 4 times."""
@@ -109,68 +91,27 @@ class Fits:
     cramped: Bools
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    step: str
-    degree: int
-    nodes: int
-    radius: int
-    least_share: float = 0.6
-    """Of the nodes asked for, the share that must be found."""
-    softening: float = 1
-    """The ε in the nodes' weights."""
-    tolerance: float = 1
-    """How many times the usual limit the weights may reach."""
-
-    @property
-    def least_nodes(self) -> float:
-        return self.least_share * self.nodes if self.degree > 1 else 0
-
-    @property
-    def largest_amplification(self) -> float:
-        """At a flat wall the weights double with each degree, and stay well below this."""
-        return 4 * 2.0**self.degree * self.tolerance if self.degree > 1 else np.inf
-
-
-def _attempts(dimension: int, full_degree: int) -> Iterator[_Attempt]:
-    for degree in range(full_degree, 0, -1):
-        size = coefficient_count(dimension, degree)
-        nodes = size + 1 if dimension == 1 else round(_NODES_PER_COEFFICIENT * size)
-        near = radius_for(dimension, round(nodes * _ELONGATION ** (dimension - 1)))
-        far = near * 2 if dimension < 3 else near * 4 // 3
-        if degree == full_degree:
-            yield _Attempt(FULL, degree, nodes, near, least_share=1)
-            yield _Attempt(FULL, degree, nodes, far)
-            yield _Attempt(WIDENED, degree, nodes * 3 // 2, far, softening=_EVEN_WEIGHTS)
-        else:
-            yield _Attempt(f"degree {degree}", degree, nodes, far)
-        if degree <= 3 and dimension > 1:
-            yield _Attempt(
-                f"degree {degree}, distant",
-                degree,
-                nodes * 3,
-                _DISTANT_RADIUS[dimension],
-                least_share=0.2,
-                softening=_EVEN_WEIGHTS,
-                tolerance=10,
-            )
-
-
 def fit_sites(cut: Cut, sites: Sites, degree: int) -> list[Fits]:
     """The first fit at each site that passes the checks, in groups, with the poorest last."""
-    found, failed = try_sites(cut, sites, degree)
+    found, failed = try_sites(cut, sites, degree, sharp=np.zeros(0, dtype=np.intp))
     if len(failed):
         raise too_few_nodes(sites.point[:, failed[0]])
     return found
 
 
-def try_sites(cut: Cut, sites: Sites, degree: int) -> tuple[list[Fits], Ints]:
-    """As `fit_sites`, and also the sites at which even a plane fails."""
+def try_sites(cut: Cut, sites: Sites, degree: int, sharp: Ints) -> tuple[list[Fits], Ints]:
+    """As `fit_sites`, and also the sites at which even a plane fails.
+
+    The sites numbered in `sharp` try the sharp fit first, if there is one at this degree.
+    """
     found: list[Fits] = []
     todo = np.arange(len(sites))
-    for attempt in _attempts(cut.grid.dimension, degree):
+    for attempt in attempts(cut.grid.dimension, degree):
         entries = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
-        groups = [todo[part] for part in batches(len(todo), max(_BATCH_ENTRIES // entries, 16))]
+        now = np.intersect1d(todo, sharp) if attempt.sharp else todo
+        if not len(now):
+            continue
+        groups = [now[part] for part in batches(len(now), max(_BATCH_ENTRIES // entries, 16))]
         results = threads.each(functools.partial(_fit, cut, sites, attempt), groups)
         found += [fits for fits in results if len(fits.sites)]
         todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))
@@ -186,7 +127,7 @@ def too_few_nodes(point: Floats) -> SolveError:
     )
 
 
-def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
+def _fit(cut: Cut, all_sites: Sites, attempt: Attempt, which: Ints) -> Fits:
     """The fits of one attempt that pass the checks, among the sites numbered `which`."""
     clouds = _clouds(cut, all_sites[which], attempt)
     enough = clouds.valid.sum(axis=1) >= attempt.least_nodes
@@ -194,8 +135,10 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
         which, clouds = which[enough], clouds[enough]
     sites = all_sites[which]
 
-    distance = distances(clouds.offsets, sites)
-    omega = np.where(clouds.valid, (attempt.softening + distance) ** (-attempt.degree / 2), 0.0)
+    distance = distances(clouds.offsets, sites, attempt.elongation)
+    omega = np.where(
+        clouds.valid, (attempt.softening + distance) ** (-attempt.degree * attempt.decay), 0.0
+    )
     basis = Basis.of(clouds.offsets, omega, attempt.degree)
     at_site, wanted = functionals(cut.grid, sites, basis)
 
@@ -208,7 +151,9 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     good &= np.maximum(for_ghost, for_slope) < attempt.largest_amplification
     usual = _usual_amplification(cut.grid.dimension, attempt.degree)
     cramped = (for_ghost > _CRAMPED_GHOST * usual) | (for_slope > _CRAMPED_SLOPE * usual)
-    cramped |= (_opening(clouds) < _LEAST_OPENING) | (attempt.step != FULL)
+    cramped |= (_opening(clouds) < attempt.least_opening) | (attempt.step != FULL)
+    if attempt.sharp:
+        good &= ~cramped
     # The functionals hold the P of the penalty on P - U. This is its U.
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
     weights[:, :, 0] -= sites.penalty[:, None] * is_anchor
@@ -216,27 +161,27 @@ def _fit(cut: Cut, all_sites: Sites, attempt: _Attempt, which: Ints) -> Fits:
     return Fits(*parts, attempt.degree, attempt.step, cramped[good])
 
 
-def stretch(sites: Sites) -> Floats:
+def stretch(sites: Sites, elongation: float = ELONGATION) -> Floats:
     """The vector that draws each cloud out along its normal; see `gather`."""
-    return np.asarray(sites.normal * np.sqrt(1 - _ELONGATION**-2))
+    return np.asarray(sites.normal * np.sqrt(1 - elongation**-2))
 
 
-def _clouds(cut: Cut, sites: Sites, attempt: _Attempt) -> Clouds:
+def _clouds(cut: Cut, sites: Sites, attempt: Attempt) -> Clouds:
     return gather(
         cut,
         sites.anchor,
         sites.point,
         attempt.nodes,
         attempt.radius,
-        stretch=stretch(sites),
+        stretch=stretch(sites, attempt.elongation),
         by_sight=attempt.least_share < 1,
     )
 
 
-def distances(offsets: Floats, sites: Sites) -> Floats:
+def distances(offsets: Floats, sites: Sites, elongation: float = ELONGATION) -> Floats:
     """The lengths of offsets from each site, by the measure that chooses its nodes."""
     squares = np.einsum("kcn,kcn->cn", offsets, offsets)
-    along = np.einsum("kcn,kc->cn", offsets, stretch(sites))
+    along = np.einsum("kcn,kc->cn", offsets, stretch(sites, elongation))
     return np.asarray(np.sqrt(np.maximum(squares - along**2, 0)))
 
 

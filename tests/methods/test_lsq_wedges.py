@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numerics import STAR, convergence, error, polynomial, run, solve
 from random_shapes import SQUARE, WALLS, draw
-from references.cases import variations
+from references.cases import problems, variations
 
 from fdrun.errors import SolveError
 from fdrun.operators import closure
@@ -83,6 +83,19 @@ def test_a_thin_fin_does_not_leak_where_its_conditions_disagree(number, method, 
 def test_a_smooth_shape_needs_no_fit_with_conditions(method):
     problem = {"box": SQUARE, "domain": STAR, "exact": SMOOTH, "boundary": WALLS["robin"]}
     assert solve(problem, method, 40)[0].discretisation.fallbacks == ()
+
+
+@pytest.mark.parametrize(("n", "size"), [(122, 2e-8), (128, 1e-8)])
+def test_sharp_fits_give_eight_digits_in_a_coated_core(n, size):
+    case = next(case for case in problems() if case.name == "coated-core")
+    solution, _ = solve(case.config["problem"], "lsq6", n, "multigrid")
+    assert solution.values[n // 2, n // 2] == pytest.approx(case.values["probe_1"][0], rel=size)
+
+
+@pytest.mark.parametrize("beta", [1e-4, 1e4])
+def test_no_mode_grows_at_a_flat_interface_of_high_contrast(beta):
+    problem = TWO_SIDES | {"interface": "y < 0.001", "beta": {"inside": beta, "outside": 1}}
+    assert largest_real_part(problem, "lsq6", 32) < 0
 
 
 @pytest.mark.parametrize("seed", [1, 6, 10, 20, 24])
