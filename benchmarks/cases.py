@@ -8,6 +8,7 @@ import numpy as np
 import pyamg
 import scipy.fft
 from scipy import sparse
+from scipy.optimize import brentq
 
 import fdrun
 from benchmarks.measure import config, peak_memory, process, seconds_of, side_by_side, solve, timed
@@ -110,6 +111,30 @@ def contrast() -> Rows:
     )
 
 
+def inclusions() -> Rows:
+    """A hundred discs, against one wavy inclusion with the same perimeter. The whole run counts."""
+    centres = np.linspace(-0.9, 0.9, 10)
+    discs = [f"hypot(x - ({x:.1f}), y - ({y:.1f})) < 0.04" for x in centres for y in centres]
+    angle = np.linspace(0, 2 * np.pi, 100_000)
+
+    def excess(height: float) -> float:
+        radius, slope = 0.65 + height * np.cos(22 * angle), 22 * height * np.sin(22 * angle)
+        return 2 * np.pi * (np.hypot(radius, slope).mean() - 100 * 0.04)
+
+    wavy = f"r < 0.65 + {brentq(excess, 0, 0.3):.6f}*cos(22*theta)"
+
+    def whole_run(regions: list[str]) -> Callable[[], float]:
+        materials = [{"where": where, "beta": 10} for where in regions]
+        problem = {"box": [[-1, 1], [-1, 1]], "materials": materials, "boundary": {"dirichlet": "x"}}
+        return timed(lambda: solve(problem, "lsq4", 400))
+
+    shapes = [wavy], [" or ".join(discs)], discs
+    one, *many = side_by_side(*map(whole_run, shapes), repeats=3)
+    for form, seconds in zip(("one material", "a hundred materials"), many, strict=True):
+        work = f"A hundred inclusions as {form}, `lsq4`, n = 400, whole run"
+        yield _faster(work, seconds, "one of the same perimeter", one, 1 / 3)
+
+
 def _time_to(
     error: float, name: str, problem: Any, peer: str, rival: Callable[[], Timing], factor: float
 ) -> Rows:
@@ -189,6 +214,7 @@ CASES = (
     ball,
     high_order,
     contrast,
+    inclusions,
     fitted_elements,
     unfitted_elements,
     heat,
