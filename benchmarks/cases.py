@@ -125,7 +125,11 @@ def inclusions() -> Rows:
 
     def whole_run(regions: list[str]) -> Callable[[], float]:
         materials = [{"where": where, "beta": 10} for where in regions]
-        problem = {"box": [[-1, 1], [-1, 1]], "materials": materials, "boundary": {"dirichlet": "x"}}
+        problem = {
+            "box": [[-1, 1], [-1, 1]],
+            "materials": materials,
+            "boundary": {"dirichlet": "x"},
+        }
         return timed(lambda: solve(problem, "lsq4", 400))
 
     shapes = [wavy], [" or ".join(discs)], discs

@@ -33,7 +33,34 @@ WALLS = {
 }
 """The axis of each wall of the box, and whether it lies at the high end."""
 
-_UNITS = frozenset("nm um mum mm cm m km ft s ms min hr kg K W kW J kJ Pa kPa MPa V mV Hz".split())
+_UNITS = frozenset(
+    [
+        "nm",
+        "um",
+        "mum",
+        "mm",
+        "cm",
+        "m",
+        "km",
+        "ft",
+        "s",
+        "ms",
+        "min",
+        "hr",
+        "kg",
+        "K",
+        "W",
+        "kW",
+        "J",
+        "kJ",
+        "Pa",
+        "kPa",
+        "MPa",
+        "V",
+        "mV",
+        "Hz",
+    ]
+)
 _LONE_EQUALS = re.compile(r"(?<![<>=!])=(?![<>=])")
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq"}
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")

@@ -72,9 +72,7 @@ def error_bars(
     if not runs:
         return {}
     # Refining space alone says nothing of the error in time, unless that was controlled.
-    steps = [
-        r.time_steps for r in runs[:3] if r.time_steps and r.time_error is None
-    ]
+    steps = [r.time_steps for r in runs[:3] if r.time_steps and r.time_error is None]
     if any(fine <= coarse for fine, coarse in itertools.pairwise(steps)) or misses_a_feature(
         variant, runs[0]
     ):

@@ -11,7 +11,7 @@ from fdrun.study.runner import run_study
 
 WITH_TARGETS = [name for name in bundled.names() if "\nexpect:" in bundled.text_of(name)]
 TURNED = [1 + k * math.tau / 3 for k in range(3)]
-SLOW = ("ball", "ball-interface")
+SLOW = ("ball", "ball-interface", "iso-10211-2", "thin-wire", "square-coax", "coated-core")
 
 
 def missed(name, **overrides):

@@ -201,6 +201,16 @@ def test_every_bundled_config_and_its_resolved_form_fit_the_schema(cli):
         assert load(resolved).resolved() == resolved, name
     assert not validator.is_valid({"problem": "star", "methds": ["mcq"]})
     assert not validator.is_valid({"problem": "star", "methods": [{"name": "mcq", "flux": "x"}]})
+    for keys in (
+        {"probes": None},
+        {"solver": {"condition": True}},
+        {"probes": 0.5},
+        {"methods": "mc, lsq2"},
+    ):
+        assert validator.is_valid({"problem": "star", **keys}), keys
+    assert not validator.is_valid({"problem": "star", "methods": "mcqq"})
+    two_kinds = {"box": [0, 1], "boundary": {"dirichlet": 0, "neumann": 0}}
+    assert not validator.is_valid({"problem": two_kinds})
 
 
 class ModernNumbers(yaml.SafeLoader):

@@ -36,7 +36,13 @@ def bars_and_errors(cases, method):
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("triangle", "lsq4"), ("notch", "lsq6"), ("heater", "lsq2"), ("t-beam", "lsq4"), ("motz", "fv")],
+    [
+        ("triangle", "lsq4"),
+        ("notch", "lsq6"),
+        ("heater", "lsq2"),
+        ("t-beam", "lsq4"),
+        ("motz", "fv"),
+    ],
 )
 def test_the_bars_hold_where_the_release_was_far_off_with_a_tight_one(name, method):
     _, error, bar, doubt = bars_and_errors([PROBLEMS[name]], method)

@@ -85,7 +85,10 @@ def test_in_3d_fv_is_chosen_only_where_an_edge_would_leak():
 def test_a_parameter_called_tolerance_is_still_set_by_its_name():
     problem = ROD | {"parameters": {"tolerance": 1}, "source": "tolerance"}
     experiment = fdrun.load({"problem": problem}, settings=["tolerance=0.5"])
-    assert (experiment.config.tolerance, experiment.variant().parameters) == (None, {"tolerance": 0.5})
+    assert (experiment.config.tolerance, experiment.variant().parameters) == (
+        None,
+        {"tolerance": 0.5},
+    )
 
 
 @pytest.mark.slow
