@@ -17,7 +17,7 @@ USUAL_LADDERS = ((20, 40, 80, 160), (32, 48, 64, 96, 128), (16, 24, 32))
 """By dimension."""
 _SECOND_ORDER_IN_3D = (32, 48, 64, 96)
 """A conservative method is cheap for each node, and needs many."""
-_WITH_PATCHES = (1, 1.25, 1.5, 2)
+_WITH_PATCHES = (1, 1.5, 2, 3)
 """Times the grid that the patches are planned for. They resolve the shape from the start."""
 _TOO_FEW_ACROSS, _ENOUGH_ACROSS = (0, 8, 4), (0, 12, 6)
 """By dimension: intervals across the box on the first grid. Below one, it is given the other."""

@@ -33,34 +33,7 @@ WALLS = {
 }
 """The axis of each wall of the box, and whether it lies at the high end."""
 
-_UNITS = frozenset(
-    [
-        "nm",
-        "um",
-        "mum",
-        "mm",
-        "cm",
-        "m",
-        "km",
-        "ft",
-        "s",
-        "ms",
-        "min",
-        "hr",
-        "kg",
-        "K",
-        "W",
-        "kW",
-        "J",
-        "kJ",
-        "Pa",
-        "kPa",
-        "MPa",
-        "V",
-        "mV",
-        "Hz",
-    ]
-)
+_UNITS = re.compile(r"(mu|[numck])?m|ft|m?s|min|hr|kg|K|[kM]?(W|J|Pa|Hz)|m?V")
 _LONE_EQUALS = re.compile(r"(?<![<>=!])=(?![<>=])")
 _RELATIONS = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq"}
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
@@ -155,7 +128,11 @@ class _Parser:
                 f"an operator is missing before {quote(token.text)}",
                 "Write one number with no space and one point, as in 1000.5, or put * between two.",
             )
-        if before.kind == "number" and token.text in _UNITS and token.text not in self.names:
+        if (
+            before.kind == "number"
+            and _UNITS.fullmatch(token.text)
+            and token.text not in self.names
+        ):
             raise self.error(
                 f"units such as {quote(token.text)} are not read",
                 "Give every number in one system of units, as 0.0025 for 2.5 mm.",

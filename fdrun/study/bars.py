@@ -25,7 +25,7 @@ _LEAST_CAP = 0.25
 _SMOOTH_WITH_EXACT = 2
 """A weak singularity is one that the data could excite. Data from `exact` do not."""
 _LEAK_SHARE = 1.2
-"""A leak of a share of the flow moves each quantity by up to this much of that share of its scale."""
+"""A quantity's relative error from a leak is up to about this many times the imbalance."""
 _TELLING_IMBALANCE = 1e-3
 """A smaller one may be only the error of measuring the flows, unless it fails to fall."""
 

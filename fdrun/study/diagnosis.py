@@ -10,6 +10,7 @@ from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.problems.singular import Place, singular_places
 from fdrun.study.bars import limiting_places, order_far_from
+from fdrun.study.estimates import falls_at_order
 from fdrun.study.records import Run, Summary
 
 _LOW_SHARE, _LOW_SHARE_OF_TWO_GRIDS = 0.7, 0.4
@@ -68,12 +69,15 @@ def _symptoms(variant: Variant, summary: Summary, runs: Sequence[Run]) -> Iterat
     else:
         if diverging := [name for name, e in estimates if e and e.trend == "diverging"]:
             yield f"do not use {', '.join(diverging)}: no convergence on these grids"
-        # A lucky grid can make one order look low, so it counts only if the bar is wide too.
         share = _LOW_SHARE
         observed = [
             (e.order, name)
             for name, e in estimates
-            if e and _shows_order(variant, name) and not _accurate(runs[-1], name, e.uncertainty)
+            if e
+            and e.order
+            and _shows_order(variant, name)
+            and not _accurate(runs[-1], name, e.uncertainty)
+            and not _low_by_luck(runs, name, share * expected)
         ]
     if slow := [(order, name) for order, name in observed if order and order < share * expected]:
         order, name = min(slow)
@@ -85,6 +89,12 @@ def _symptoms(variant: Variant, summary: Summary, runs: Sequence[Run]) -> Iterat
 def _shows_order(variant: Variant, name: str) -> bool:
     quantity = variant.quantities[name]
     return quantity.source != "search" and quantity.highest_order == np.inf
+
+
+def _low_by_luck(runs: Sequence[Run], name: str, order: float) -> bool:
+    """One lucky grid can make the order of three look low, where that of four is not."""
+    known = [(run.h, value) for run in runs[::-1] if (value := run.values[name]) is not None]
+    return falls_at_order([h for h, _ in known], [value for _, value in known], order)
 
 
 def _accurate(run: Run, name: str, uncertainty: float | None) -> bool:

@@ -98,13 +98,18 @@ def estimate_smooth(
     found = estimate(h, values, formal, noise)
     if found is None or len(h) < _GRIDS or found.trend == "round-off":
         return found
-    nearest, *coarser = _indices(h[:_GRIDS], values, _CREDIBLE_SHARE * formal)
-    if nearest > max(coarser):
+    if not falls_at_order(h, values, _CREDIBLE_SHARE * formal):
         return found
     uncertainty = max(*(_SMOOTH_SAFETY * _indices(h[:_GRIDS], values, formal)), noise)
     if found.uncertainty is None:  # The last change only looked large beside a lucky one.
         return Estimate("oscillating", None, None, uncertainty)
     return replace(found, uncertainty=min(found.uncertainty, uncertainty))
+
+
+def falls_at_order(h: Sequence[float], values: Sequence[float], order: float) -> bool:
+    """Whether the last change is as small as some earlier one and this order make it."""
+    nearest, *coarser = _indices(h[:_GRIDS], values, order)
+    return bool(nearest <= max(coarser))
 
 
 def estimate_erratic(
