@@ -18,7 +18,7 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -q -n 2
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 -m slow
 
 # The oldest libraries have wheels only for the oldest Python that fdrun supports, so use that one.
 test-lowest: $(LOWEST)/.dev

@@ -45,6 +45,12 @@ def _has_leaking_edge(case: Case) -> bool:
 
 
 def default_ladder(case: Case, methods: Sequence[Method]) -> list[int]:
+    ladder = _ladder_for_shape(case, methods)
+    factor = max(case.least_intervals() / ladder[0], 1)
+    return [round(factor * n) for n in ladder]
+
+
+def _ladder_for_shape(case: Case, methods: Sequence[Method]) -> list[int]:
     problem = case.problem
     if problem.dimension < 3 and all(method.adds_patches for method in methods):
         planned = patches.coarsest_grid(problem)

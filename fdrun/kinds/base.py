@@ -83,6 +83,10 @@ class Case(ABC):
         # In 3D, sixth order costs far more than it gains.
         return "lsq4" if self.problem.dimension == 3 else "lsq6"
 
+    def least_intervals(self) -> int:
+        """The coarsest grid that a default ladder should have, whatever the shape."""
+        return 0
+
     def uses_solver(self, method: Method) -> bool:
         return not method.splits_axes
 

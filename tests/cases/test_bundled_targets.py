@@ -11,7 +11,16 @@ from fdrun.study.runner import run_study
 
 WITH_TARGETS = [name for name in bundled.names() if "\nexpect:" in bundled.text_of(name)]
 TURNED = [1 + k * math.tau / 3 for k in range(3)]
-SLOW = ("ball", "ball-interface", "iso-10211-2", "thin-wire", "square-coax", "coated-core")
+SLOW = (
+    "ball",
+    "ball-interface",
+    "iso-10211-2",
+    "thin-wire",
+    "square-coax",
+    "coated-core",
+    "isospectral-drum",
+    "isospectral-twin",
+)
 
 
 def missed(name, **overrides):
