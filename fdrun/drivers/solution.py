@@ -74,10 +74,23 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class Moment:
+    """The solution at one time of a history."""
+
+    time: float
+    solution: Callable[[], Solution]
+    parts: tuple[Floats, ...]
+    """The vectors of u and u_t, and the data's factors in time: all that the solution and its
+    problem depend on, and that linearly. Empty if there are no such vectors."""
+    error: float
+    """As `Solution.time_error`."""
+
+
+@dataclass(frozen=True)
 class Observer:
     """What a driver in time tells its caller on the way, so that it need keep no past states."""
 
-    record: Callable[[float, Solution], None] | None = None
-    """Is given the solution at each time of the history."""
+    record: Callable[[Moment], None] | None = None
+    """Is given each time of the history."""
     progress: Callable[[float], None] = lambda t: None
     """Is given the time that has been reached."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdrun import clock, limits
 from fdrun.arrays import Floats, largest
-from fdrun.drivers.solution import Observer, Solution
+from fdrun.drivers.solution import Moment, Observer, Solution
 from fdrun.errors import SolveError
 from fdrun.formulas import Expr
 from fdrun.operators.discretisation import Discretisation
@@ -53,16 +53,16 @@ class Systems:
     def __init__(
         self, evolution: Evolution, discretise: Callable[[Problem], Discretisation]
     ) -> None:
-        self._evolution, self._discretise = evolution, discretise
-        self.final = discretise(evolution.at(evolution.end_time))
+        self.evolution, self._discretise = evolution, discretise
+        self.final = discretise(evolution.final)
         self._latest: tuple[tuple[Expr, ...], Discretisation]
-        self._latest = evolution.coefficients_at(evolution.end_time), self.final
+        self._latest = evolution.coefficients_at(evolution.final.time), self.final
 
     def at(self, t: float) -> Discretisation:
-        if not self._evolution.coefficients_move:
+        if not self.evolution.coefficients_move:
             return self.final
-        if (key := self._evolution.coefficients_at(t)) != self._latest[0]:
-            system = self._discretise(self._evolution.at(t))
+        if (key := self.evolution.coefficients_at(t)) != self._latest[0]:
+            system = self._discretise(self.evolution.at(t))
             if not np.array_equal(system.operator.points(), self.final.operator.points()):
                 raise SolveError(
                     "the coefficients change in time so that the patches would have to move, which "
@@ -93,8 +93,15 @@ class Timeline:
                     kept = self._solution_of(replace(state, vector=state.vector.copy()))
                     self.snapshots.append((state.time, kept.u))
                 if self._observer.record and state.time in self._history:
-                    self._observer.record(state.time, self._solution_of(state))
+                    self._observer.record(self._moment(state))
         self._observer.progress(state.time)
+
+    def _moment(self, state: State) -> Moment:
+        factors = self._evolution.linear_factors(state.time)
+        parts: tuple[Floats, ...] = ()
+        if state.rate is not None and factors is not None:
+            parts = (state.vector, state.rate, *factors[:, None])
+        return Moment(state.time, lambda: self._solution_of(state), parts, state.error or 0.0)
 
     def step(self, before: State, after: State) -> None:
         """A fixed step. Between its ends u is taken to be linear, which is of second order too."""
@@ -119,7 +126,8 @@ class Timeline:
 
 def solution_of(systems: Systems, state: State) -> Solution:
     """At t = 0 the data on the walls need not agree with u, so they are left out of it."""
-    system, t, rate = systems.at(state.time), state.time, state.rate
+    t, rate = systems.evolution.just_before(state.time), state.rate
+    system = systems.at(t)
     return Solution(
         u=system.function(state.vector, t or None),
         solved=Solved(state.vector, ""),

@@ -117,6 +117,10 @@ class Case(ABC):
         """The problem as measures see it at a time of the history."""
         return self.problem
 
+    @property
+    def snapshot_times(self) -> tuple[float, ...]:
+        return ()
+
     def linear_system(self, method: Method, grid: Grid) -> Discretisation:
         """For `fdrun.assemble`: the one system that the solution satisfies, without patches."""
         raise ConfigError(f"'kind: {self.kind}' has no single system. Use an elliptic problem.")
@@ -124,10 +128,6 @@ class Case(ABC):
     @property
     @abstractmethod
     def quantities(self) -> tuple[Quantity, ...]: ...
-
-    def quantities_for(self, named: Sequence[str]) -> tuple[Quantity, ...]:
-        """With any that are computed only on request, if the config's `quantities` names them."""
-        return self.quantities
 
     def expected_order(self, method: Method, ladder: Ladder) -> float:
         """What the method's order becomes on this problem, if its shape is smooth."""

@@ -42,6 +42,8 @@ from fdrun.solvers.base import Solver
 
 _LOOKS = 4
 """Beside the end, the data are checked at this many times at most."""
+_KRYLOV_FIELDS = 100
+"""About as many vectors as the exponential route holds."""
 
 
 @register_kind
@@ -63,7 +65,7 @@ class Heat(Case):
         evolution = evolution_of(spec, builder, posed)
         return cls(
             spec=spec,
-            problem=evolution.at(evolution.end_time),
+            problem=evolution.final,
             exact=posed.exact,
             heating=posed.heating,
             evolution=evolution,
@@ -149,7 +151,7 @@ class Heat(Case):
 
     @property
     def stored_fields(self) -> int:
-        return 2 * len(self.evolution.snapshots) + 100 * (self.evolution.time_step is None)
+        return 2 * len(self.evolution.snapshots) + _KRYLOV_FIELDS * (self.evolution.time_step is None)
 
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         return self.follow(method, grid, solver, Observer())
@@ -171,7 +173,11 @@ class Heat(Case):
         return driver(Systems(evolution, discretise), evolution, solver, observer)
 
     def problem_at(self, t: float) -> Problem:
-        return self.evolution.at(t)
+        return self.evolution.at(self.evolution.just_before(t))
+
+    @property
+    def snapshot_times(self) -> tuple[float, ...]:
+        return self.evolution.snapshots
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:

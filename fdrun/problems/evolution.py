@@ -10,13 +10,14 @@ import numpy as np
 
 from fdrun.arrays import Floats
 from fdrun.formulas import Expr, Formula
-from fdrun.formulas.expression import COORDINATES, NORMAL
+from fdrun.formulas.expression import COORDINATES, NORMAL, variables
+from fdrun.formulas.program import Program
 from fdrun.geometry.grid import Grid
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
-from fdrun.problems.schedule import Schedule, plan
-from fdrun.problems.switches import Places
-from fdrun.problems.time_factors import at_time
+from fdrun.problems.schedule import SAME_TIME, Schedule, plan
+from fdrun.problems.switches import Places, branch_levels
+from fdrun.problems.time_factors import at_time, time_factors
 
 _PLACES = 12
 """Data whose variables do not separate are watched at this many nodes, and as many wall points."""
@@ -57,16 +58,50 @@ class Evolution:
     def data_move(self) -> bool:
         return any(data.uses("t") for data in forcing_data(self.problem))
 
-    def at(self, t: float) -> Problem:
-        """The problem with the coefficients that it has at one time. Its data still depend on t."""
-        return self._final if t == self.end_time else self._frozen(t)
+    def just_before(self, t: float) -> float:
+        """The time at which to read the data that go with the solution at t.
+
+        Where the data switch at the very time of a result, the solution has not yet felt it.
+        """
+        tiny = 2 * SAME_TIME * self.end_time
+        if self.time_step is not None or t <= tiny:
+            return t
+        around = {"t": np.array([t - tiny, t, t + tiny])}
+        for level, whole in self._switching_levels:
+            if np.ptp((np.floor if whole else np.sign)(level.run(around))):
+                return t - tiny
+        return t
 
     @cached_property
-    def _final(self) -> Problem:
-        """One object, since what is found out about a problem is cached by its identity."""
-        return self._frozen(self.end_time) if self.coefficients_move else self.problem
+    def _moving(self) -> list[Formula]:
+        every = (*coefficients(self.problem), *forcing_data(self.problem))
+        return [f for data in every for f in data.distinct if "t" in f.program.variables]
 
-    def _frozen(self, t: float) -> Problem:
+    @cached_property
+    def _switching_levels(self) -> list[tuple[Program, bool]]:
+        levels = branch_levels([formula.expr for formula in self._moving])
+        return [(Program(level), whole) for level, whole in levels if variables(level) == {"t"}]
+
+    @cached_property
+    def _factors(self) -> list[Program] | None:
+        factors = None if self.coefficients_move else time_factors(self._moving)
+        return None if factors is None else [Program(factor) for factor in factors]
+
+    def linear_factors(self, t: float) -> Floats | None:
+        """Numbers in which the data at a time are linear, if the problem has such."""
+        if self._factors is None:
+            return None
+        now = {"t": np.float64(self.just_before(t))}
+        values = np.array([factor.run(now) for factor in self._factors], dtype=float)
+        return values if np.isfinite(values).all() else None
+
+    @cached_property
+    def final(self) -> Problem:
+        """At the end. It is one object, since what is found of a problem is cached by identity."""
+        return self.at(self.just_before(self.end_time))
+
+    def at(self, t: float) -> Problem:
+        """The problem with the coefficients that it has at one time. Its data still depend on t."""
         if not self.coefficients_move:
             return replace(self.problem, time=t)
         problem = self.problem
@@ -91,9 +126,7 @@ class Evolution:
     @cached_property
     def schedule(self) -> Schedule:
         """Raises IllPosedError if the data cannot be followed."""
-        every = (*coefficients(self.problem), *forcing_data(self.problem))
-        moving = [f for data in every for f in data.distinct if "t" in f.program.variables]
-        return plan(moving, self._places() if moving else {}, self.stops)
+        return plan(self._moving, self._places() if self._moving else {}, self.stops)
 
     def _places(self) -> Places:
         cut = self.problem.rough_cut(4 * max(self.problem.coarse_grid().intervals))

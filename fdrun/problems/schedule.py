@@ -39,7 +39,7 @@ _NOISE = 1e-8
 """Coefficients that stop falling below this size are the round-off of the formula."""
 _NEGLIGIBLE = 1e-16
 """A misfit does not matter if its integral is this share of that of the whole function."""
-_SAME_TIME = 64 * EPSILON
+SAME_TIME = 64 * EPSILON
 """Times that differ by this share of the run are one."""
 _SHORTEST = 1e-40
 """As a share of the run. Only at t = 0 can a stretch be this short, as it is for 1/sqrt(t)."""
@@ -62,7 +62,7 @@ class Schedule:
     @property
     def same_time(self) -> float:
         """How far a switch may lie from where it is listed."""
-        return _SAME_TIME * float(self.edges[-1])
+        return SAME_TIME * float(self.edges[-1])
 
     def factors_at(self, times: Floats) -> Floats:
         """Shape (factors, *times.shape)."""
@@ -104,7 +104,7 @@ def _plan(
         if len(starts) + sum(map(len, done)) > limits.DATA_STEPS:
             raise too_many_steps()
         finished = inspector.resolved(starts, ends)
-        finished |= ends - starts < np.maximum(4 * _SAME_TIME * ends, _SHORTEST * end_time)
+        finished |= ends - starts < np.maximum(4 * SAME_TIME * ends, _SHORTEST * end_time)
         done.append(ends[finished])
         starts, ends = starts[~finished], ends[~finished]
         middles = (starts + ends) / 2
@@ -115,7 +115,7 @@ def _plan(
 
 def _merged(times: Floats, fixed: Floats) -> Floats:
     """The distinct times in order, with both ends of the run. Those near a fixed time take it."""
-    tiny = _SAME_TIME * fixed[-1]
+    tiny = SAME_TIME * fixed[-1]
     times = np.sort(np.append(times, fixed[[0, -1]]))
     groups = np.cumsum(np.diff(times, prepend=times[0]) > tiny)
     first = np.flatnonzero(np.diff(groups, prepend=-1))
@@ -160,7 +160,7 @@ class _Inspector:
         for some in batches(len(starts), self._batch):
             start, end = starts[some], ends[some]
             samples = self._samples(start, end)
-            margin = _SAME_TIME * end
+            margin = SAME_TIME * end
             cuts = np.column_stack([start + margin, sample_times(start, end), end - margin])[None]
             fixed = {name: Bounds(at, at) for name, at in self._places.items()}
             bounds = self._run(fixed | {"t": Bounds(cuts[..., :-1], cuts[..., 1:])}, on_intervals)
@@ -201,7 +201,7 @@ class _Inspector:
                 low[k, some], high[k, some] = values.min(axis=(0, 2)), values.max(axis=(0, 2))
                 moved[k, some] = np.abs(np.diff(values)).sum(axis=2).max(axis=0)
         amounts = np.maximum(high, -low) * (ends - starts)
-        shortest = ends - starts < np.maximum(4 * _SAME_TIME * ends, _SHORTEST * edges[-1])
+        shortest = ends - starts < np.maximum(4 * SAME_TIME * ends, _SHORTEST * edges[-1])
         infinite = shortest & np.any(amounts > 1e-4 * amounts.sum(axis=1, keepdims=True), axis=0)
         if infinite.any():
             raise IllPosedError(

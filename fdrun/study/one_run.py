@@ -1,6 +1,8 @@
 """One run: solve on one grid with one method, and measure the solution."""
 
+import time
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,11 +11,13 @@ import numpy as np
 from fdrun import clock, threads
 from fdrun.arrays import Floats, show_point
 from fdrun.config.experiment import Experiment, Variant
-from fdrun.drivers.solution import Solution
+from fdrun.drivers.solution import Observer, Solution
 from fdrun.errors import FdrunError, IllPosedError, SolveError
 from fdrun.geometry.grid import Grid
+from fdrun.kinds import Case
 from fdrun.measures import roundoff
 from fdrun.measures.balance import imbalance, scheme_totals
+from fdrun.measures.history import Recorder
 from fdrun.measures.level import with_zero_mean
 from fdrun.measures.measurement import Measurement, values_at
 from fdrun.measures.norms import NORMS, measure_errors
@@ -24,6 +28,12 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import singular_places
 from fdrun.solvers.direct import condition_number
 from fdrun.study.records import Field, Run, SolverReport, to_json
+
+
+Tell = Callable[[str], None]
+"""Is told how far a long run has come, as in "t = 30 of 600"."""
+
+_PROGRESS_SECONDS = 0.25
 
 
 @dataclass(frozen=True, order=True)
@@ -43,6 +53,18 @@ class Outcome:
     """The key of the problem that is at fault, if the run failed because of the input."""
 
 
+class _Progress:
+    """Passes the time that a run has reached on, a few times a second."""
+
+    def __init__(self, tell: Tell, end_time: float) -> None:
+        self._tell, self._end_time, self._told = tell, end_time, time.monotonic()
+
+    def __call__(self, t: float) -> None:
+        if (now := time.monotonic()) - self._told >= _PROGRESS_SECONDS:
+            self._told = now
+            self._tell(f"t = {t:.3g} of {self._end_time:.3g}")
+
+
 def blank_run(experiment: Experiment, task: Task) -> Run:
     variant, method = experiment.variant(task.variant), experiment.methods[task.method]
     h = Grid.over(variant.case.problem.box, task.n).h
@@ -53,11 +75,11 @@ def failure(experiment: Experiment, task: Task, message: str) -> Outcome:
     return Outcome(replace(blank_run(experiment, task), status="failed", message=message))
 
 
-def compute(experiment: Experiment, task: Task) -> Outcome:
+def compute(experiment: Experiment, task: Task, tell: Tell = lambda text: None) -> Outcome:
     """Whatever goes wrong becomes a failed run, so that it cannot sink the others."""
     try:
         with np.errstate(all="ignore"), threads.serial_blas():
-            return _compute(experiment, task)
+            return _compute(experiment, task, tell)
     except IllPosedError as error:
         return replace(failure(experiment, task, str(error)), ill_posed=error.key)
     except FdrunError as error:
@@ -70,11 +92,14 @@ def compute(experiment: Experiment, task: Task) -> Outcome:
         return failure(experiment, task, f"{type(error).__name__} in {place}: {error}")
 
 
-def _compute(experiment: Experiment, task: Task) -> Outcome:
+def _compute(experiment: Experiment, task: Task, tell: Tell) -> Outcome:
     variant, method = experiment.variant(task.variant), experiment.methods[task.method]
     start = clock.now()
     grid = Grid.over(variant.case.problem.box, task.n)
-    solution = variant.case.solve(method, grid, experiment.solver)
+    watched = [variant.quantities[name] for name in variant.watched]
+    recorder = Recorder(watched, variant.case.problem_at, variant.probes, task.n**-method.order)
+    observer = Observer(recorder, _Progress(tell, variant.case.problem.time))
+    solution = variant.case.follow(method, grid, experiment.solver, observer)
     seconds = clock.now() - start
 
     noise, residual = roundoff.noise(solution), roundoff.residual(solution)
@@ -111,8 +136,8 @@ def _compute(experiment: Experiment, task: Task) -> Outcome:
     run = _with_quantities(run, variant, measurement, noise + unsolved)
     if variant.case.problem.conditions:
         run = replace(run, imbalance=imbalance(measurement.flows, own_totals, noise))
-    run = replace(run, unserved=unserved)
-    return Outcome(Run.from_json(to_json(run)), _field(variant.case.problem, solution, error))
+    run = replace(run, unserved=unserved, history=recorder.finish())
+    return Outcome(Run.from_json(to_json(run)), _field(variant.case, solution, error))
 
 
 def _with_errors(run: Run, exact: Data, m: Measurement, noise: float) -> tuple[Run, Floats]:
@@ -167,15 +192,16 @@ def _least_exponent(problem: Problem, system: Discretisation | None) -> float | 
     )
 
 
-def _field(problem: Problem, solution: Solution, error: Floats | None) -> Field:
+def _field(case: Case, solution: Solution, error: Floats | None) -> Field:
     """Takes over the solution's arrays, adding the boundary nodes and blanking the outside."""
-    cut, outside = solution.cut, ~solution.nodes
+    problem, cut, outside = case.problem, solution.cut, ~solution.nodes
     points = cut.grid.points(cut.edge_nodes)
 
     def complete(u: Reconstruction, t: float) -> Floats:
         if solution.computed is not None:
             return u.values
-        edge = values_at(problem, u, points, cut.partition.side_of(points), t)
+        then = problem if t == problem.time else case.problem_at(t)
+        edge = values_at(then, u, points, cut.partition.side_of(points), then.time)
         u.values[outside] = np.nan
         u.values.ravel()[cut.edge_nodes] = edge
         return u.values

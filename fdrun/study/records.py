@@ -9,6 +9,7 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.formulas.expression import COORDINATES
+from fdrun.measures.history import History
 from fdrun.measures.norms import LargestError, Numbers
 
 Trend = Literal["monotone", "oscillating", "diverging", "round-off"]
@@ -69,6 +70,7 @@ class Run:
     """The estimated error in u from the steps in time, if they were controlled and not fixed."""
     unseen: list[float] | None = None
     """A point of an edge that no grid line crosses nearby, so that the run misses a feature."""
+    history: History | None = None
 
     @property
     def values(self) -> Numbers:
@@ -82,6 +84,7 @@ class Run:
         nested: dict[str, Any] = {
             "solver": solver and SolverReport(**solver),
             "largest_error": largest and LargestError(**largest),
+            "history": (history := data.get("history")) and History(**history),
         }
         return cls(**data | nested)
 
