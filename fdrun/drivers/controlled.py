@@ -28,7 +28,7 @@ _LOOSEST, _TIGHTEST = 1e-8, 1e-13
 _TRUNCATION = {2: 1 / 12, 4: 1 / 90, 6: 1 / 560}
 """By order, the constant in the truncation error of a centred second difference."""
 _SHARE = 0.003
-"""The part of the grid's error that one step may make."""
+"""The part of the grid's error that a step, or the exponential route, may make."""
 _ROUND_OFF = 2e-14
 """The least relative error that can be asked of a step."""
 _LOOKS = 24
@@ -47,7 +47,7 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
         if inputs is None:
             yield from stepper.march(state, evolution.stops[1:])
             return
-        accuracy = 1e-4 / max(system.cut.grid.intervals) ** float(system.order)
+        accuracy = _SHARE / max(system.cut.grid.intervals) ** float(system.order)
         accuracy = min(max(accuracy, _TIGHTEST), _LOOSEST)
         for window in windows(schedule, evolution.stops):
             inverse = solves.prepare(system, window.shift)

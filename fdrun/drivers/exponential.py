@@ -32,7 +32,7 @@ _MOST_INPUTS = 8
 """With more vectors b_j than this, taking steps costs less."""
 _WIDEST_RANGE = 2000
 """One shift serves a window that is up to this many times its shortest time scale."""
-_SHIFT = 15
+_SHIFT = 7
 """σ times the geometric mean of a window's length and its shortest time scale."""
 _FIRST_CHECK, _GROWTH = 16, 1.2
 """The results are compared when the space has this many vectors, and each time it has so grown."""

@@ -84,6 +84,10 @@ class Moment:
     problem depend on, and that linearly. Empty if there are no such vectors."""
     error: float
     """As `Solution.time_error`."""
+    static: bool
+    """Whether the problem is the same at all times."""
+    key_time: bool
+    """Whether it is that of a snapshot, or the end."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the drivers in time share: the system at each time, and the states that they hand back."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -101,7 +102,10 @@ class Timeline:
         parts: tuple[Floats, ...] = ()
         if state.rate is not None and factors is not None:
             parts = (state.vector, state.rate, *factors[:, None])
-        return Moment(state.time, lambda: self._solution_of(state), parts, state.error or 0.0)
+        static = not (self._evolution.data_move or self._evolution.coefficients_move)
+        key_time = state.time in (*self._evolution.snapshots, self._evolution.end_time)
+        solution = functools.partial(self._solution_of, state)
+        return Moment(state.time, solution, parts, state.error or 0.0, static, key_time)
 
     def step(self, before: State, after: State) -> None:
         """A fixed step. Between its ends u is taken to be linear, which is of second order too."""

@@ -151,7 +151,9 @@ class Heat(Case):
 
     @property
     def stored_fields(self) -> int:
-        return 2 * len(self.evolution.snapshots) + _KRYLOV_FIELDS * (self.evolution.time_step is None)
+        return 2 * len(self.evolution.snapshots) + _KRYLOV_FIELDS * (
+            self.evolution.time_step is None
+        )
 
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         return self.follow(method, grid, solver, Observer())

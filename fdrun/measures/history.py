@@ -17,13 +17,15 @@ from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.solution import Moment
 from fdrun.measures.measurement import Measurement
 from fdrun.measures.quantities import Quantity
+from fdrun.operators.block_fits import KeptFits
 from fdrun.problems.diffusion import Problem
 
 _MOST_WAITING, _MOST_BYTES = 256, 2e8
 """The states that are held at one time."""
 _SKETCH = 2039
 """The length to which a state is compressed: far more than the number of states that matter."""
-_LOOSEST, _TIGHTEST = 1e-6, 1e-11
+_SHARE, _LOOSEST, _TIGHTEST = 0.03, 1e-6, 1e-11
+"""How closely the states are combined: a share of the grid's error, within limits."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class History:
     """Of the finest run alone, since they come from the ladder."""
     scales: dict[str, float] = field(default_factory=dict)
     """For each curve, the largest of the sizes that its errors are relative to."""
-    noise: dict[str, float] = field(default_factory=dict)
-    """For each curve, the error that does not come from the grid."""
+    noise: dict[str, list[float | None]] = field(default_factory=dict)
+    """For each value, the error that does not come from the grid."""
 
 
 class Recorder:
@@ -51,10 +53,13 @@ class Recorder:
     ) -> None:
         """`grid_error` is roughly the relative error of the method on this grid."""
         self._watched, self._problem_at, self._probes = watched, problem_at, probes
-        self._tolerance = min(max(1e-3 * grid_error, _TIGHTEST), _LOOSEST)
+        self._tolerance = min(max(_SHARE * grid_error, _TIGHTEST), _LOOSEST)
         self._waiting: list[Moment] = []
         self._earlier: Measurement | None = None
-        self._history = History(values={q.name: [] for q in watched})
+        self._fits = KeptFits()
+        self._history = History(
+            values={q.name: [] for q in watched}, noise={q.name: [] for q in watched}
+        )
 
     def __call__(self, moment: Moment) -> None:
         self._waiting.append(moment)
@@ -73,23 +78,38 @@ class Recorder:
         linear = [q for q in self._watched if q.linear]
         others = [q for q in self._watched if not q.linear]
         chosen, combinations, accuracy = self._skeleton(moments)
-        known = {q.name: np.full(len(moments), np.nan) for q in self._watched}
-        for k, moment in enumerate(moments):
-            for name, value in self._measure(moment, others + linear * (k in chosen), accuracy):
-                known[name][k] = value
-        for q in linear:
-            combined = known[q.name][chosen] @ combinations
-            known[q.name] = np.where(np.isnan(known[q.name]), combined, known[q.name])
+        values = {q.name: np.full(len(moments), np.nan) for q in self._watched}
+        noise = {name: curve.copy() for name, curve in values.items()}
+        sensitivity = dict.fromkeys(values, 0.0)
+        with self._fits.in_use():
+            for k, moment in enumerate(moments):
+                wanted = [*others, *linear] if k in chosen or moment.key_time else others
+                if not wanted:
+                    continue
+                m = self._measurement(moment, wanted)
+                for q in wanted:
+                    if q.needs_rate and m.solution.rate is None:
+                        continue
+                    value, scales = q.compute(m), self._history.scales
+                    values[q.name][k] = np.nan if value is None else value
+                    noise[q.name][k] = q.noise(m, value, moment.error + 100 * EPSILON * m.size)
+                    scales[q.name] = max(scales.get(q.name, 0.0), q.scale_of(m, value))
+                    sensitivity[q.name] = max(sensitivity[q.name], q.noise(m, value, m.size))
+        for name in (q.name for q in linear):
+            missing = np.isnan(values[name])
+            values[name][missing] = (values[name][chosen] @ combinations)[missing]
+            noise[name][missing] = noise[name][chosen].max() + accuracy * sensitivity[name]
         self._history.times.extend(moment.time for moment in moments)
-        for name, values in known.items():
-            self._history.values[name].extend(None if np.isnan(v) else v for v in values.tolist())
+        for name in values:
+            self._history.values[name].extend(_listed(values[name]))
+            self._history.noise[name].extend(_listed(noise[name]))
 
     def _skeleton(self, moments: list[Moment]) -> tuple[list[int], Floats, float]:
         """The moments to measure, each moment as a combination of those, and how closely."""
         if len(moments) == 1:
             return [0], np.ones((1, 1)), 0.0
         blocks = [
-            np.array([_sketch(part) for part in same]).T
+            np.array([_sketch(part.ravel()) for part in same]).T
             for same in zip(*(moment.parts for moment in moments), strict=True)
         ]
         columns = np.vstack([b / (np.linalg.norm(b, axis=0).max() or 1) for b in blocks])
@@ -101,24 +121,19 @@ class Recorder:
         combinations[:, order] = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank])
         return order[:rank].tolist(), combinations, tolerance
 
-    def _measure(
-        self, moment: Moment, quantities: list[Quantity], accuracy: float
-    ) -> list[tuple[str, float]]:
-        if not quantities:
-            return []
-        problem, solution = self._problem_at(moment.time), moment.solution()
-        m = Measurement(problem, solution, self._probes, like=self._earlier)
-        self._earlier = self._earlier or m
-        history, found = self._history, []
-        for q in quantities:
-            if q.needs_rate and solution.rate is None:
-                continue
-            value = q.compute(m)
-            noise = q.noise(m, value, moment.error + (3 * accuracy + 100 * EPSILON) * m.size)
-            history.noise[q.name] = max(history.noise.get(q.name, 0.0), noise)
-            history.scales[q.name] = max(history.scales.get(q.name, 0.0), q.scale_of(m, value))
-            found.append((q.name, np.nan if value is None else value))
-        return found
+    def _measurement(self, moment: Moment, quantities: list[Quantity]) -> Measurement:
+        problem = self._problem_at(moment.time)
+        # Finding a problem's singular places takes long, so one that never changes is kept.
+        may_read_t = any(q.source == "integral" and not q.linear for q in quantities)
+        if moment.static and self._earlier and not may_read_t:
+            problem = self._earlier.problem
+        measurement = Measurement(problem, moment.solution(), self._probes, like=self._earlier)
+        self._earlier = self._earlier or measurement
+        return measurement
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.tolist()]
 
 
 def _sketch(vector: Floats) -> Floats:

@@ -1,11 +1,15 @@
 """A nodal field near the edges, as a least-squares polynomial for each block of cells.
 
 A polynomial is fitted to the nearest nodes of one material, and to the Dirichlet values among
-them. It is made when a point first needs it.
+them. It is made when a point first needs it. Where many fields on one grid are to be measured, the
+fits can be kept as weights on the samples, which then serve each field for a product.
 """
 
+import contextlib
 import itertools
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +26,7 @@ _MOST_VARIANCE = 1e4
 _NODES_PER_COEFFICIENT = 2.5
 _SAME_PLACE = 2048
 """Quadrature crowds points into corners. Those within a step over this share a search."""
+_MOST_KEPT_BYTES = 3e8
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,56 @@ class _Samples:
     offsets: Floats
     """From the fit's centre, in steps, with the dimension first."""
     valid: Bools
-    values: Floats
+    sources: Ints
+    """Their places among the values at the nodes, which are followed by those at the crossings."""
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """The leading coefficients of some fits, as weights on each sample less the anchor's value."""
+
+    fits: Ints
+    anchors: Ints
+    sources: Ints
+    weights: Floats
+    """Shape (fits, samples, coefficients)."""
+
+    def fill(self, coefficients: Floats, known: Floats) -> None:
+        level = known[self.anchors]
+        leading = ((known[self.sources] - level[:, None])[:, None] @ self.weights)[:, 0]
+        leading[:, 0] += level
+        coefficients[self.fits] = 0
+        coefficients[self.fits, : leading.shape[1]] = leading
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Fits that were made together."""
+
+    keys: Ints
+    centres: Floats
+    bases: list[Basis]
+    weights: list[_Weights]
+    """Only if they are to be kept. Where a fit was tried again, the later entry holds."""
+
+
+@dataclass
+class KeptFits:
+    """Fits that serve again, for each field that is evaluated within `in_use`."""
+
+    batches: dict[Hashable, _Batch] = field(default_factory=dict)
+    bytes: int = 0
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _kept.set(self)
+        try:
+            yield
+        finally:
+            _kept.reset(token)
+
+
+_kept: ContextVar[KeptFits | None] = ContextVar("kept fits", default=None)
 
 
 class BlockFits:
@@ -127,21 +181,43 @@ class BlockFits:
         return centres, anchors
 
     def _add(self, keys: Ints) -> None:
-        centres, anchors = self._centres_of(keys)
-        keys, centres, anchors = keys[anchors >= 0], centres[:, anchors >= 0], anchors[anchors >= 0]
-        size = max(400_000 // (self._coefficients.shape[1] * self._cloud_size), 16)
-        fits = threads.each(
-            lambda part: self._fit(anchors[part], centres[:, part]), batches(len(keys), size)
-        )
-        bases = [self._basis, *(basis for basis, _ in fits)]
+        kept, held = _kept.get(), np.isnan(self.trace).tobytes()
+        name = self.cut.grid, self.cut.crossings.node.tobytes(), held, self.degree, keys.tobytes()
+        if kept is not None and name in kept.batches:
+            batch = kept.batches[name]
+            coefficients: Floats = np.zeros((len(batch.keys), self._coefficients.shape[1]))
+            known = np.append(self.values, np.nan_to_num(self.trace))
+            for weights in batch.weights:
+                weights.fill(coefficients, known)
+        else:
+            keep = kept is not None and kept.bytes < _MOST_KEPT_BYTES
+            batch, coefficients = self._fit_all(keys, keep)
+            if kept is not None and keep:
+                kept.batches[name] = batch
+                kept.bytes += sum(part.weights.nbytes for part in batch.weights)
+        bases = [self._basis, *batch.bases]
         self._basis = Basis(
             self.degree,
             np.concatenate([basis.centre for basis in bases]),
             np.concatenate([basis.whitening for basis in bases]),
         )
-        self._coefficients = np.concatenate([self._coefficients, *(c for _, c in fits)])
-        self._keys = np.append(self._keys, keys)
-        self._centres = np.hstack([self._centres, centres])
+        self._coefficients = np.concatenate([self._coefficients, coefficients])
+        self._keys = np.append(self._keys, batch.keys)
+        self._centres = np.hstack([self._centres, batch.centres])
+
+    def _fit_all(self, keys: Ints, keep: bool) -> tuple[_Batch, Floats]:
+        centres, anchors = self._centres_of(keys)
+        keys, centres, anchors = keys[anchors >= 0], centres[:, anchors >= 0], anchors[anchors >= 0]
+        size = max(400_000 // (self._coefficients.shape[1] * self._cloud_size), 16)
+        parts = list(batches(len(keys), size))
+        fits = threads.each(lambda part: self._fit(anchors[part], centres[:, part], keep), parts)
+        weights = [
+            replace(own, fits=own.fits + part.start)
+            for part, (_, _, found) in zip(parts, fits, strict=True)
+            for own in found
+        ]
+        coefficients = np.concatenate([self._coefficients[:0], *(c for _, c, _ in fits)])
+        return _Batch(keys, centres, [basis for basis, _, _ in fits], weights), coefficients
 
     @property
     def _cloud_size(self) -> int:
@@ -150,7 +226,9 @@ class BlockFits:
             return int(coefficients) + 1
         return max(int(_NODES_PER_COEFFICIENT * coefficients), int((self.blocks.cells + 1) ** d))
 
-    def _fit(self, anchors: Ints, centres: Floats, wide: bool = False) -> tuple[Basis, Floats]:
+    def _fit(
+        self, anchors: Ints, centres: Floats, keep: bool, wide: bool = False
+    ) -> tuple[Basis, Floats, list[_Weights]]:
         """Fits of the full degree. Those that fail are made `wide`: on twice the nodes, weighted
         more evenly, and of the highest degree that these determine."""
         grid, factor = self.cut.grid, 2 if wide else 1
@@ -171,23 +249,37 @@ class BlockFits:
 
         # The anchor's value is taken out first, so that a large constant costs no digits.
         level = self.values.ravel()[anchors]
-        data = (samples.values - level[:, None]) * weight
+        data = (self._values_at(samples.sources) - level[:, None]) * weight
+        kept: list[_Weights] = []
         coefficients, failed = np.zeros((len(anchors), len(design))), np.arange(len(anchors))
         for degree in range(self.degree, -1, -1) if wide else [self.degree]:
             used = coefficient_count(grid.dimension, degree)
             todo = failed if degree < self.degree else slice(None)
             coefficients[todo] = 0
-            coefficients[todo, :used], variance = NormalEquations.of(design[:used, todo]).fit(
+            equations = NormalEquations.of(design[:used, todo])
+            coefficients[todo, :used], variance = equations.fit(
                 data[todo], probes[:used, todo].transpose(1, 0, 2)
             )
+            if keep:
+                each = np.tile(np.eye(used), (len(failed), 1, 1))
+                weights = equations.weights(each)[0] * weight[todo, :, None]
+                kept.append(_Weights(failed, anchors[todo], samples.sources[todo], weights))
             failed = failed[~(variance < _MOST_VARIANCE)]
             if not len(failed):
                 break
         coefficients[:, 0] += level
         if len(failed) and not wide:
-            other, coefficients[failed] = self._fit(anchors[failed], centres[:, failed], wide=True)
+            other, coefficients[failed], more = self._fit(
+                anchors[failed], centres[:, failed], keep, wide=True
+            )
+            kept += [replace(own, fits=failed[own.fits]) for own in more]
             basis.centre[failed], basis.whitening[failed] = other.centre, other.whitening
-        return basis, coefficients
+        return basis, coefficients, kept
+
+    def _values_at(self, sources: Ints) -> Floats:
+        values, on_edge = self.values.take(sources, mode="clip"), sources >= self.values.size
+        values[on_edge] = self.trace[sources[on_edge] - self.values.size]
+        return np.asarray(values)
 
     def _samples(self, clouds: Clouds, centres: Floats) -> _Samples:
         """The clouds' nodes, and after them those of their crossings at which u is known."""
@@ -197,10 +289,10 @@ class BlockFits:
         slot = width + np.arange(len(cloud)) - np.searchsorted(cloud, cloud)
         room = ((0, 0), (0, slot.max(initial=width - 1) + 1 - width))
         offsets, valid = np.pad(clouds.offsets, ((0, 0), *room)), np.pad(clouds.valid, room)
-        values = np.pad(self.values.ravel()[clouds.nodes], room)
+        sources = np.pad(clouds.nodes, room, mode="edge")
         offsets[:, cloud, slot] = (c.point[:, crossing] - centres[:, cloud]) / grid.spacing[:, None]
-        valid[cloud, slot], values[cloud, slot] = True, self.trace[crossing]
-        return _Samples(offsets, valid, values)
+        valid[cloud, slot], sources[cloud, slot] = True, grid.size + crossing
+        return _Samples(offsets, valid, sources)
 
     def _known_crossings(self, clouds: Clouds) -> tuple[Ints, Ints]:
         """Pairs of a cloud and a Dirichlet crossing of one of its nodes, in order of the clouds."""

@@ -39,7 +39,7 @@ def with_history_bars(variant: Variant, method: Method, runs: Sequence[Run]) -> 
 def at_snapshots(
     variant: Variant, method: Method, runs: Sequence[Run]
 ) -> Iterator[tuple[str, float | None, float, float]]:
-    """For each watched number at each snapshot after the start: a label, its bar, scale and noise."""
+    """A label, bar, scale and noise for each watched number at each snapshot after t = 0."""
     good = [run for run in reversed(runs) if run.history]
     if not good or (history := good[0].history) is None:
         return
@@ -48,7 +48,12 @@ def at_snapshots(
         k = history.times.index(t)
         for name, bar in _bars_at(variant, method, good, order, k).items():
             if history.values[name][k] is not None:
-                yield f"{name} at t = {t:g}", bar, history.scales[name], history.noise[name]
+                yield (
+                    f"{name} at t = {t:g}",
+                    bar,
+                    history.scales[name],
+                    history.noise[name][k] or 0.0,
+                )
 
 
 def _bars_at(
@@ -62,4 +67,5 @@ def _bars_at(
 def _as_at(run: Run, history: History, k: int) -> Run:
     """The run as if it had ended at the k-th time."""
     values = {name: curve[k] for name, curve in history.values.items()}
-    return replace(run, quantities=values, probes=[], noise={**history.noise}, history=None)
+    noise = {name: curve[k] for name, curve in history.noise.items()}
+    return replace(run, quantities=values, probes=[], noise=noise, history=None)

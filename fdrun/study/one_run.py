@@ -29,7 +29,6 @@ from fdrun.problems.singular import singular_places
 from fdrun.solvers.direct import condition_number
 from fdrun.study.records import Field, Run, SolverReport, to_json
 
-
 Tell = Callable[[str], None]
 """Is told how far a long run has come, as in "t = 30 of 600"."""
 

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from fdrun.arrays import batches
-from fdrun.study.files import replacing
+from fdrun.study.files import replacing, write_text
 from fdrun.study.records import Field
 
 
@@ -43,6 +44,21 @@ def write_vtk(path: Path, field: Field) -> Path:
                     stream.write(array[..., part].tobytes(order="F"))
             file.save()
     return path
+
+
+def write_time_series(path: Path, field: Field) -> list[Path]:
+    """A `.pvd` file, which ParaView plays as an animation, and a `.vti` file for each frame."""
+    if field.times is None or field.snapshots is None:
+        return []
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection, written = ElementTree.SubElement(root, "Collection"), []
+    for k, (t, u) in enumerate(zip(field.times.tolist(), field.snapshots, strict=True)):
+        frame = path.with_name(f"{path.stem}-{k:04d}.vti")
+        written.append(write_vtk(frame, Field(field.axes, u, field.side)))
+        ElementTree.SubElement(collection, "DataSet", timestep=repr(t), part="0", file=frame.name)
+    ElementTree.indent(root)
+    write_text(path, ElementTree.tostring(root, encoding="unicode") + "\n")
+    return [path, *written]
 
 
 def _point_data(field: Field) -> dict[str, Any]:
