@@ -75,9 +75,10 @@ class Recorder:
         moments, self._waiting = self._waiting, []
         if not moments:
             return
-        linear = [q for q in self._watched if q.linear]
-        others = [q for q in self._watched if not q.linear]
-        chosen, combinations, accuracy = self._skeleton(moments)
+        combinable = len(moments) > 1 and moments[0].solution().u.linear
+        linear = [q for q in self._watched if q.linear and combinable]
+        others = [q for q in self._watched if not (q.linear and combinable)]
+        chosen, combinations, accuracy = self._skeleton(moments if linear else moments[:1])
         values = {q.name: np.full(len(moments), np.nan) for q in self._watched}
         noise = {name: curve.copy() for name, curve in values.items()}
         sensitivity = dict.fromkeys(values, 0.0)

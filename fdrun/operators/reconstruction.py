@@ -7,6 +7,7 @@ interpolant. Near them it is a least-squares polynomial on each block of cells.
 
 import itertools
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ _LARGE_GRID = (np.inf, 256, 64)
 
 
 class Reconstruction:
+    linear: ClassVar[bool] = True
+    """Whether it is linear in the nodal values. One with a limiter is not."""
+
     def __init__(self, cut: Cut, values: Floats, trace: Floats, order: int) -> None:
         """`trace` holds the field's value at each crossing, or NaN where it is not known."""
         self.cut, self.values, self.trace = cut, values, trace
