@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
 
 from fdrun.arrays import Floats
@@ -47,6 +48,18 @@ def _without_constants(matrix: Floats) -> Floats:
     np.fill_diagonal(matrix, 0)
     np.fill_diagonal(matrix, -matrix.sum(axis=1))
     return matrix
+
+
+def through(values: Floats, length: float, noise: float) -> Chebyshev | None:
+    """The polynomial on [0, length] through values at the Chebyshev points.
+
+    None if its last terms have not died down to the noise in the values: it would not be exact.
+    """
+    if not np.isfinite(values).all():
+        return None
+    points, floor = length * rule(len(values)).points, 1e-14 + noise
+    polynomial = Chebyshev.fit(points, values, len(values) - 1, domain=(0, length))
+    return polynomial.trim(floor / 16) if np.abs(polynomial.coef[-3:]).max() < 10 * floor else None
 
 
 def points_for(digits: float, singularities: NDArray[np.complex128]) -> int:

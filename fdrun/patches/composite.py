@@ -1,13 +1,14 @@
 """The base grid and its patches as one linear system.
 
 Each patch has the problem's equations on its own unknowns. The patches overlap, and every point of
-the domain has one owner: the fan whose core holds it, or else the finest grid whose zone does. An
-unknown at the rim of a patch is tied to the owner of its place:
+the domain has one owner: the fan or band whose core holds it, or else the finest grid whose zone
+does. An unknown at the rim of a patch is tied to the owner of its place:
 
     (the owner's interpolant there) - u = 0
 
-A vector holds the base grid's nodes, then the nested grids' used nodes, then the fans' points. A
-node of the base grid that lies deep within a patch holds zero; `function` gives its true value.
+A vector holds the base grid's nodes, then the nested grids' used nodes, then the points of the fans
+and bands. A node of the base grid that lies deep within a patch holds zero; `function` gives its
+true value.
 """
 
 from collections import Counter
@@ -27,14 +28,14 @@ from fdrun.operators.ghosts import gaps
 from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
-from fdrun.patches.fan import Fan
-from fdrun.patches.fan_rows import fan_rows
+from fdrun.patches.chart import Resolution
 from fdrun.patches.function import CompositeFunction
 from fdrun.patches.nest import Discretise, Nest, held_nodes, spread_rows
 from fdrun.patches.patchwork import Patchwork
 from fdrun.patches.placement import Layout, layout
-from fdrun.patches.resolution import Resolution
 from fdrun.patches.rows import Rows
+from fdrun.patches.spectral import Spectral
+from fdrun.patches.spectral_rows import spectral_rows
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place
@@ -48,12 +49,15 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
         return replace(plain, warnings=_notes(plan) + plain.warnings, unserved=_unserved(plan))
     cuts = [cut, *(Cut.of(zone.grid, problem.domain, problem.partition) for zone in plan.nested)]
     nests = [Nest(problem, part, plan, k, order) for k, part in enumerate(cuts)]
-    fans = [Fan(Resolution.of(problem, core.corner, core.spacing, order)) for core in plan.cores]
-    patchwork = Patchwork(plan, nests, fans)
+    spectral = [
+        Spectral(problem, core.chart, Resolution.of(core.chart.size / core.spacing, order))
+        for core in plan.cores
+    ]
+    patchwork = Patchwork(plan, nests, spectral)
 
     closures = [nest.closure(discretise) for nest in nests]
     rows = [nest.rows(closure) for nest, closure in zip(nests[1:], closures[1:], strict=True)]
-    rows += [fan_rows(problem, fan) for fan in fans]
+    rows += [spectral_rows(problem, patch) for patch in spectral]
     held = [held_nodes(closures[0].operator)]
     held += [start + part.held for start, part in zip(patchwork.starts[1:], rows, strict=False)]
     tied, interpolants = patchwork.ties(rows)
@@ -152,9 +156,9 @@ def _operator(
         anchor=np.full(points.shape[1], np.argmax(cut.unknown)),
         reaction=np.concatenate([part.reaction for part in rows]),
         chains=tuple(
-            tuple(start - nodes + block for block in fan.blocks)
-            for fan, start in zip(
-                patchwork.fans, patchwork.starts[len(patchwork.nests) :], strict=False
+            tuple(start - nodes + block for block in patch.blocks)
+            for patch, start in zip(
+                patchwork.spectral, patchwork.starts[len(patchwork.nests) :], strict=False
             )
         ),
     )

@@ -1,166 +1,245 @@
 """A fan: a spectral patch around a singular point in 2D.
 
-Near a corner u is a sum of terms r^λ log^k r · f(θ). In t = log(R/r) and the angle all of them are
-smooth, whatever λ is. So the fan is cut into rings in t, and into a sector for each material. On
-each panel u is a polynomial, held at Chebyshev points, in two coordinates that run from 0 to 1:
-
-    along the radius:  log(t - origin), which resolves exp(-λt) for every λ alike
-    across a sector:   η = (θ - a(t)) / (b(t) - a(t)),  between its sides a and b
-
-This file holds the points, and reads u between them. fan_rows.py holds the equations.
+Near a corner u is a sum of terms r^λ log^k r · f(θ). In t = log(R/r) and the angle θ all of them
+are smooth, whatever λ is. So a fan needs no exponents and no special functions, and takes curved
+sides, Robin walls and junctions as they come. Its rings are evenly spaced in log(t - origin), which
+resolves exp(-λt) for every λ alike, and they go down to where u no longer changes.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from numpy.polynomial import Chebyshev
 
-from fdrun.arrays import Floats, Ints, batches
-from fdrun.operators.operator import Sparse
-from fdrun.patches.chebyshev import Rule, rule
-from fdrun.patches.resolution import Resolution, Ring
+from fdrun.arrays import Bools, Floats
+from fdrun.formulas.formula import Points
+from fdrun.geometry.grid import roundoff
+from fdrun.patches.chart import (
+    MOST_SLANT,
+    MOST_WIDENING,
+    WEAK_SINGULARITY,
+    Chart,
+    Resolution,
+    Ring,
+    RingMesh,
+    Seam,
+    bounded,
+)
+from fdrun.patches.chebyshev import points_for, rule, through
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import Place, Ray
 
+_SHARE_TO_EDGE, _SHARE_TO_NEIGHBOUR = 0.85, 0.68
+"""The radius, as a share of the distance to the next edge, and to the next singular point. A larger
+fan needs a less fine grid around it, but more points of its own."""
+_SIDE_POINTS = 21
+_SHRINK, _ATTEMPTS = 0.75, 24
+_RING_GROWTH = 2.7
+"""How many times deeper than the last each ring ends."""
+_EVEN_RING = 2.0
+"""The depth of a ring where a length of the problem's own keeps u from being a power of r."""
+_DEEPEST, _DEEPEST_LENGTH = 5000.0, 20.0
+_LEAST_SCALE = 1e-100
+"""As a share of the radius. It keeps r² from underflowing, and changes no digit."""
 _NEAR_TIP = 1e-7
 """Within this share of the radius, round-off in u would swamp a bounded gradient."""
 
 
-@dataclass(frozen=True)
-class Panel:
-    """One sector of one ring."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fan(Chart):
+    place: Place
+    angles: tuple[Chebyshev, ...]
+    """Of each ray as a function of r, and then of the first once more, a turn later."""
 
-    ring: Ring
-    sector: int
-    radial: Rule
-    angular: Rule
-    first: int
-    """The number of its first point."""
+    polar = True
 
-    @cached_property
-    def numbers(self) -> Ints:
-        """Of its points, with a row for each circle, from the outermost."""
-        shape = len(self.radial), len(self.angular)
-        return self.first + np.arange(math.prod(shape)).reshape(shape)
+    @classmethod
+    def at(cls, problem: Problem, place: Place, singular: Floats) -> "Fan | None":
+        """The largest that fits among other singular points; None if no fan can serve."""
+        tip, tiny = place.point[:, None], float(roundoff(problem.box).max())
+        neighbours = singular[:, np.any(singular != tip, axis=0)] - tip
+        room = min(place.clearance, np.ptp(problem.box, axis=1).max())
+        nearest = float(np.hypot(*neighbours).min(initial=np.inf))
+        radius = min(_SHARE_TO_EDGE * room, _SHARE_TO_NEIGHBOUR * nearest)
+        materials = np.array([sector.material for sector in place.sectors])
+        for _ in range(0 if place.cusp else _ATTEMPTS):
+            angles = [
+                angle for ray in place.rays if (angle := _angle(ray, radius, tiny)) is not None
+            ]
+            if len(angles) == len(place.rays):
+                fan = cls(
+                    centre=tip,
+                    size=radius,
+                    materials=materials,
+                    neighbours=neighbours,
+                    place=place,
+                    angles=(*angles, angles[0] + 2 * np.pi),
+                )
+                if fan._keeps_its_angles():
+                    return fan
+            radius *= _SHRINK
+        return None
 
-    @cached_property
-    def depths(self) -> Floats:
-        return self.ring.depth(self.radial.points)
+    def _keeps_its_angles(self) -> bool:
+        depth = -np.log(np.linspace(1e-3, 1, 9))
+        openings = np.diff(self.sides(depth), axis=0)[self.sectors]
+        even = openings.max(axis=1) <= MOST_WIDENING * openings.min(axis=1)
+        return bool(even.all() and np.abs(self.turning(depth)[0]).max() <= MOST_SLANT)
 
-    @cached_property
-    def by_depth(self) -> tuple[Floats, Floats]:
-        """The matrices of d/dt and d²/dt² on a spoke."""
-        span, rate = self.ring.span, 1 / (self.depths - self.ring.origin)[:, None]
-        first = self.radial.first / span
-        return rate * first, rate**2 * (self.radial.second / span**2 - first)
-
-
-class Fan:
-    def __init__(self, resolution: Resolution) -> None:
-        self.corner = corner = resolution.corner
-        self.digits = resolution.digits
-        self.rings: list[list[Panel]] = []
-        """The panels of each ring, from the outermost."""
-        self.size = 0
-        for ring in resolution.rings():
-            radial = rule(resolution.radial_points(ring))
-            panels = []
-            for sector in corner.sectors:
-                angular = rule(resolution.angular_points(ring, sector))
-                panels.append(Panel(ring, sector, radial, angular, self.size))
-                self.size += len(radial) * len(angular)
-            self.rings.append(panels)
-        self.panels = list(itertools.chain(*self.rings))
-
-        spread = [np.broadcast_arrays(p.depths[:, None], p.angular.points) for p in self.panels]
-        self.depth, self.across = (
-            np.concatenate(part, axis=None) for part in zip(*spread, strict=True)
-        )
-        self.sector = np.repeat(
-            [p.sector for p in self.panels], [p.numbers.size for p in self.panels]
-        )
-        self.side = corner.materials[self.sector]
-
-    @cached_property
-    def arc(self) -> Ints:
-        """The points of the outer circle, but for those on a side. They take u from outside."""
-        return np.concatenate([panel.numbers[0, 1:-1] for panel in self.rings[0]])
+    # The chart
 
     @property
-    def blocks(self) -> list[Ints]:
-        """The points of each ring from the tip outwards, without the arc."""
-        rings = [np.concatenate([p.numbers.ravel() for p in panels]) for panels in self.rings]
-        return [*rings[:0:-1], np.setdiff1d(rings[0], self.arc)]
+    def seams(self) -> list[Seam]:
+        rays = self.place.rays
+        return [Seam((k - 1) % len(rays), k, ray.condition) for k, ray in enumerate(rays)]
 
-    def weights(self, points: Floats, side: Ints) -> Sparse:
-        """u at points of these materials, as weights on the fan's values."""
-        parts, order = [], []
-        for panel, which, along, across in self._by_panel(*self._coordinates(points, side)):
-            radial, angular = panel.radial.interpolation(along), panel.angular.interpolation(across)
-            entries = (radial[:, :, None] * angular[:, None, :]).ravel()
-            columns = np.tile(panel.numbers.ravel(), len(which))
-            starts = panel.numbers.size * np.arange(len(which) + 1)
-            parts.append(sparse.csr_array((entries, columns, starts), (len(which), self.size)))
-            order.append(which)
-        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+    def share(self, points: Points) -> Floats:
+        return self.distance(points) / self.size
 
-    def evaluate(self, values: Floats, points: Floats, side: Ints, gradient: bool) -> Floats:
-        """A row of values; with `gradient`, also a row for each partial derivative."""
-        sector, depth, across = self._coordinates(points, side)
-        result = np.empty((3 if gradient else 1, len(side)))
-        for panel, which, along, eta in self._by_panel(sector, depth, across):
-            result[0, which] = _read(panel, [values[panel.numbers]], along, eta)[0]
-        if gradient:
-            result[1:] = self._gradient(values, sector, depth, across)
-        return result
+    def outline(self, count: int) -> Floats:
+        return self.centre + self.size * self.outwards(np.arange(count) * (2 * np.pi / count))
 
-    def _gradient(self, values: Floats, sector: Ints, depth: Floats, across: Floats) -> Floats:
-        corner, each = self.corner, np.arange(len(sector))
-        # A gradient that grows towards the tip stays above the round-off for longer.
-        growth = max(min(corner.place.exponent, 1), 0.25)
-        depth = np.minimum(depth, -math.log(_NEAR_TIP) / growth**2)
-        by_t, by_eta = np.empty((2, len(sector)))
-        for panel, which, along, eta in self._by_panel(sector, depth, across):
-            u = values[panel.numbers] - values[panel.first]
-            slopes = [panel.by_depth[0] @ u, u @ panel.angular.first.T]
-            by_t[which], by_eta[which] = _read(panel, slopes, along, eta)
-        r = corner.radius * np.exp(-depth)
-        angles, turning = corner.angles(r), corner.turning(r)[0]
-        (a, b), (a_t, b_t) = ((f[sector, each], f[sector + 1, each]) for f in (angles, turning))
-        theta, by_theta = a + across * (b - a), by_eta / (b - a)
-        outwards = (a_t + across * (b_t - a_t)) * by_theta - by_t
-        cos, sin = np.cos(theta), np.sin(theta)
-        return np.array([cos * outwards - sin * by_theta, sin * outwards + cos * by_theta]) / r
+    def scale(self, depth: Floats) -> Floats:
+        return np.asarray(self.size * np.maximum(np.exp(-depth), _LEAST_SCALE))
 
-    def _coordinates(self, points: Floats, side: Ints) -> tuple[Ints, Floats, Floats]:
-        """The sector, t and η. A point on a side goes to the nearest sector of its material."""
-        corner, offset = self.corner, points - self.corner.tip
-        r = np.hypot(*offset)
+    def sides(self, depth: Floats) -> Floats:
+        sides = np.outer([angle.coef[0] for angle in self.angles], np.ones(len(depth)))
+        for k in self._curved:
+            sides[k] = self.angles[k](self.scale(depth))
+        return np.asarray(sides)
+
+    def turning(self, depth: Floats) -> tuple[Floats, Floats]:
+        first, second = np.zeros((2, len(self.angles), len(depth)))
+        for k, (slope, bend) in self._curved.items():
+            r = self.scale(depth)
+            first[k] = -r * slope(r)
+            second[k] = r**2 * bend(r) - first[k]
+        return first, second
+
+    @cached_property
+    def _curved(self) -> dict[int, tuple[Chebyshev, Chebyshev]]:
+        return {k: (a.deriv(), a.deriv(2)) for k, a in enumerate(self.angles) if a.degree() > 0}
+
+    def outwards(self, theta: Floats) -> Floats:
+        direction = np.array([np.cos(theta), np.sin(theta)])
+        direction[np.abs(direction) < 1e-15] = 0  # A side along an axis stays on it exactly.
+        return direction
+
+    def points(self, depth: Floats, theta: Floats, nearest: Floats) -> Floats:
+        r = np.maximum(self.scale(depth), np.minimum(nearest, self.size))
+        return np.asarray(self.centre + r * self.outwards(theta))
+
+    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
+        x, y = points - self.centre
         with np.errstate(divide="ignore"):
-            depth = np.clip(np.log(corner.radius / r), 0, self.rings[-1][0].ring.inner)
-        angles = corner.angles(np.minimum(r, corner.radius))
-        middle, half = (angles[1:] + angles[:-1]) / 2, np.diff(angles, axis=0) / 2
-        turned = (np.arctan2(offset[1], offset[0]) - middle + np.pi) % (2 * np.pi) - np.pi
-        materials = corner.materials[:, None]
-        beyond = np.abs(turned) - half + 10 * (materials != side) + 100 * (materials == 0)
-        sector, each = beyond.argmin(axis=0), np.arange(len(side))
-        return sector, depth, np.clip((1 + turned[sector, each] / half[sector, each]) / 2, 0, 1)
+            return np.log(self.size / np.hypot(x, y)), np.arctan2(y, x)
 
-    def _by_panel(
-        self, sector: Ints, depth: Floats, across: Floats
-    ) -> Iterator[tuple[Panel, Ints, Floats, Floats]]:
-        """Each panel with some of the points that lie in it, and their coordinates there."""
-        ring = np.searchsorted([panels[0].ring.inner for panels in self.rings[:-1]], depth)
-        for k, panels in enumerate(self.rings):
-            for panel in panels:
-                inside = np.flatnonzero((ring == k) & (sector == panel.sector))
-                for part in batches(len(inside), 2048):
-                    which = inside[part]
-                    yield panel, which, panel.ring.along(depth[which]), across[which]
+    @property
+    def deepest_gradient(self) -> float:
+        """A gradient that grows towards the tip stays above the round-off for longer."""
+        return -math.log(_NEAR_TIP) / max(min(self.place.exponent, 1), 0.25) ** 2
+
+    def too_coarse(self, low: Floats, high: Floats, resolution: Resolution) -> Bools:
+        """A box must be no larger than its distance from the tip, until it no longer matters."""
+        # What a box at the tip holds of the integral of |grad u|² falls as its size^(2λ).
+        power = 2 * min(max(self.place.exponent, 0.25), 1.5)
+        least = self.size * 10 ** (-(resolution.digits - 1) / power)
+        distance = self.distance(np.clip(self.centre, low, high))
+        return np.asarray(np.max(high - low, axis=0) > np.maximum(1.01 * distance, least))
+
+    # The points
+
+    def mesh(self, problem: Problem, resolution: Resolution) -> list[RingMesh]:
+        lowest = math.log(self.size / self._least_length(problem))
+        transition = min(lowest + 1, _DEEPEST_LENGTH) if lowest > 0.5 else 0.0
+        meshes = []
+        for ring in self._rings(resolution, transition):
+            settled = max(ring.outer - transition, 0)
+            across = [self._angular_points(ring, k, resolution, settled) for k in self.sectors]
+            meshes.append(RingMesh(ring, self._radial_points(ring, resolution, settled), across))
+        return meshes
+
+    @property
+    def _settling(self) -> float:
+        """The least λ of the terms exp(-λt) that die out towards the tip. Smooth data give 1."""
+        return float(min(1, self.place.eigenvalue, self.place.exponent or 1))
+
+    @cached_property
+    def _singularities(self) -> tuple[Floats, Floats]:
+        """Their t, which is negative, and their angles. The last is the tip's mirror image in the
+        nearest edge, whose angle is not known."""
+        x, y = self.neighbours
+        distance = np.append(np.hypot(x, y), 2 * self.place.clearance)
+        return np.log(self.size / distance), np.arctan2(y, x)
+
+    def _rings(self, resolution: Resolution, transition: float) -> list[Ring]:
+        """Down to `transition`, a Robin wall, a contact or sigma has a length of its own."""
+        origin = max(float(self._singularities[0].max()), -0.7)
+        rings, depth = [], 0.0
+        while depth < transition:
+            origin = max(origin, depth - _EVEN_RING / (_RING_GROWTH - 1))
+            rings.append(Ring(depth, origin + (depth - origin) * _RING_GROWTH, origin))
+            depth = rings[-1].inner
+        origin = max(origin, depth - _EVEN_RING)
+        deepest = min(depth + resolution.digits * math.log(10) / self._settling, _DEEPEST)
+        count = math.ceil(math.log((deepest - origin) / (depth - origin), _RING_GROWTH))
+        ends = [depth, *origin + np.geomspace(depth - origin, deepest - origin, count + 1)[1:]]
+        return rings + [Ring(outer, inner, origin) for outer, inner in itertools.pairwise(ends)]
+
+    def _radial_points(self, ring: Ring, resolution: Resolution, settled: float) -> int:
+        """exp(-λt) is bounded while log(t - origin) stays within π/2 of the real line."""
+        digits = resolution.digits - 0.5 * self._settling * settled / math.log(10)
+        for_shape = points_for(digits, np.array([0.5 + 0.5j * np.pi / ring.span]))
+        length = math.exp(-ring.outer) - math.exp(-ring.inner)
+        return bounded(for_shape + resolution.more_points * length)
+
+    def _angular_points(
+        self, ring: Ring, sector: int, resolution: Resolution, settled: float
+    ) -> int:
+        """Seen from the circle at t, a singular point at (t', θ') lies at θ = θ' + i (t - t')."""
+        start, end = self.sides(np.array([ring.outer]))[sector : sector + 2, 0]
+        depth, angle = self._singularities
+        turned = (angle - (start + end) / 2 + np.pi) % (2 * np.pi) - np.pi
+        height = np.minimum(ring.outer - depth, _EVEN_RING + settled)
+        singular = 0.5 + (np.append(turned, 0) + 1j * height) / (end - start)
+        for_shape = points_for(resolution.digits - WEAK_SINGULARITY, singular) + 3
+        length = (end - start) * math.exp(-ring.outer)
+        return bounded(max(for_shape, for_shape / 2 + resolution.more_points * length))
+
+    def _least_length(self, problem: Problem) -> float:
+        """The least of b/a on a Robin wall, resistance · beta at a contact, and √(beta/sigma)."""
+        place, lengths, halfway = self.place, [self.size], np.array([math.log(2)])
+        for k, (ray, theta) in enumerate(zip(place.rays, self.sides(halfway), strict=False)):
+            beside = [
+                sector for sector in (place.sectors[k - 1], place.sectors[k]) if sector.material
+            ]
+            point, normal = self.points(halfway, theta, 0 * theta), self.outwards(theta + np.pi / 2)
+            sides = [np.array([sector.material]) for sector in beside]
+            if ray.contact:
+                resistance = problem.interface(point, normal, *sides).resistance()[0]
+                lengths.append(resistance * min(sector.beta for sector in beside))
+            elif ray.condition is not None and not ray.dirichlet:
+                condition = problem.conditions[ray.condition]
+                out = -normal if place.sectors[k].material else normal
+                a, b = (
+                    data.at(point, sides[0], normal=out)[0] for data in (condition.a, condition.b)
+                )
+                lengths.append(abs(b / a) if a else np.inf)
+        for sector in place.sectors:
+            if sector.material and problem.sigma.constant != 0:
+                sigma = problem.sigma.at(sector.inside[:, None], sector.material)[0]
+                lengths.append(math.sqrt(sector.beta / abs(sigma)) if sigma else np.inf)
+        return float(min(length for length in lengths if length > 0))
 
 
-def _read(panel: Panel, fields: list[Floats], along: Floats, across: Floats) -> list[Floats]:
-    radial, angular = panel.radial.interpolation(along), panel.angular.interpolation(across)
-    return [np.einsum("pj,pj->p", radial @ field, angular) for field in fields]
+def _angle(ray: Ray, radius: float, tiny: float) -> Chebyshev | None:
+    """A ray's angle as a polynomial in r; None if no polynomial follows it that far.
+
+    Near the tip, tip + r rounds to the tip, so the curve itself could not give the angle there.
+    """
+    if ray.straight:
+        return Chebyshev([ray.angle], domain=(0, radius))
+    return through(ray.angles(radius * rule(_SIDE_POINTS).points), radius, noise=tiny / radius)

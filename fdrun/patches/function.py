@@ -11,8 +11,6 @@ from fdrun.problems.diffusion import Problem
 
 _STEPS_IN_BOX = 4.01
 """The most steps of a nested grid along a box that one Gauss rule integrates."""
-_BOX_TO_DISTANCE = 1.01
-"""In a fan, the largest box beside its distance from the tip."""
 
 
 class CompositeFunction(Reconstruction):
@@ -44,13 +42,8 @@ class CompositeFunction(Reconstruction):
     def too_coarse(self, low: Floats, high: Floats) -> Bools:
         layout, size, centres = self._patchwork.layout, np.max(high - low, axis=0), (low + high) / 2
         coarse = size > _STEPS_IN_BOX * layout.spacing(centres)
-        for fan in self._patchwork.fans:
-            corner = fan.corner
-            distance = corner.distance(np.clip(corner.tip, low, high))
-            # What a box at the tip leaves out of the integral of |grad u|² falls as size^(2λ).
-            power = 2 * min(max(corner.place.exponent, 0.25), 1.5)
-            least = corner.radius * 10 ** (-(fan.digits - 1) / power)
-            coarse |= size > np.maximum(_BOX_TO_DISTANCE * distance, least)
+        for patch in self._patchwork.spectral:
+            coarse |= patch.chart.too_coarse(low, high, patch.resolution)
         return np.asarray(coarse)
 
     def evaluate(
@@ -65,8 +58,13 @@ class CompositeFunction(Reconstruction):
         patchwork, result = self._patchwork, np.empty((1 + gradient * len(points), len(side)))
         for patch, which in patchwork.by_owner(points):
             if patch >= len(patchwork.nests):
-                fan, values = patchwork.fans[patch - len(patchwork.nests)], self._values_of(patch)
-                result[:, which] = fan.evaluate(values, points[:, which], side[which], gradient)
+                spectral, values = (
+                    patchwork.spectral[patch - len(patchwork.nests)],
+                    self._values_of(patch),
+                )
+                result[:, which] = spectral.evaluate(
+                    values, points[:, which], side[which], gradient
+                )
             else:
                 result[:, which] = self._on_grid(patch).evaluate(
                     points[:, which],

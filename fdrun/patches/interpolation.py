@@ -26,6 +26,7 @@ _ON_GRID_LINE = 1e-7
 _NODES_PER_COEFFICIENT = 2.5
 _FARTHEST_ANCHOR = 6
 _DECAY = 1.5
+"""A node's weight falls as its distance to the power of this and half the degree."""
 
 Part = tuple[Ints, Sparse]
 """Some of the points, and their rows."""

@@ -14,9 +14,9 @@ from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.region import EDGE, OUTSIDE, Region
 from fdrun.patches.cells import Cells
-from fdrun.patches.corner import Corner
+from fdrun.patches.edge_samples import material_at
+from fdrun.patches.fan import Fan
 from fdrun.patches.needs import Needs
-from fdrun.patches.small_features import material_at
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 
@@ -31,7 +31,7 @@ _MOST_SUSPECTS = 64
 _MOST_CELLS = 4096
 
 
-def narrow_data(problem: Problem, grid: Grid, corners: Sequence[Corner]) -> Needs:
+def narrow_data(problem: Problem, grid: Grid, fans: Sequence[Fan]) -> Needs:
     found = []
     for data in (problem.source, problem.sigma, problem.beta, problem.capacity):
         for formula, materials in _smooth_formulas(problem, data):
@@ -39,11 +39,11 @@ def narrow_data(problem: Problem, grid: Grid, corners: Sequence[Corner]) -> Need
             def applies(points: Floats, materials: list[int] = materials) -> Bools:
                 return np.isin(material_at(problem, points), materials)
 
-            found.append(_search(problem, grid, corners, data, formula, applies))
+            found.append(_search(problem, grid, fans, data, formula, applies))
     for condition in problem.conditions:
         for formula, _ in _smooth_formulas(problem, condition.value):
             if condition.value.key != "exact":  # Its source has shown what there is to see.
-                found.append(_search(problem, grid, corners, condition.value, formula, None))
+                found.append(_search(problem, grid, fans, condition.value, formula, None))
     return Needs.join(problem.dimension, found)
 
 
@@ -68,7 +68,7 @@ def _smooth_formulas(problem: Problem, data: Data) -> Iterator[tuple[Formula, li
 def _search(
     problem: Problem,
     grid: Grid,
-    corners: Sequence[Corner],
+    fans: Sequence[Fan],
     data: Data,
     formula: Formula,
     applies: Callable[[Floats], Bools] | None,
@@ -83,9 +83,9 @@ def _search(
         state = region.survey(cells.low - grid.roundoff, cells.high + grid.roundoff)
         wanted = state == EDGE if applies is None else state != OUTSIDE
         at_tip = np.zeros(len(cells), dtype=bool)
-        for corner in corners:
+        for fan in fans:
             # Data may be singular at a tip, and a fan resolves that.
-            at_tip |= corner.distance(cells.centres) < 1.5 * cells.size.max()
+            at_tip |= fan.distance(cells.centres) < 1.5 * cells.size.max()
         cells, at_tip = cells[wanted], at_tip[wanted]
         if not len(cells):
             break

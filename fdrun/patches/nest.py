@@ -32,7 +32,6 @@ from fdrun.problems.diffusion import Problem
 
 Discretise = Callable[[Problem, Cut], Discretisation]
 
-_OVERLAP = 1
 _MORE_AT_EDGES = 2
 """Further layers of tied nodes near an edge, where the fits reach farther than the stencil."""
 _DEPTH_OF_FITS = 8
@@ -59,12 +58,9 @@ class Nest:
         """`number` is that of its zone in the layout."""
         self.problem, self.cut, self.order = problem, cut, order
         self.owned = _owned(layout, number)
-        inner = self.owned
-        for _ in range(_OVERLAP - 1):
-            inner = _crossed(inner)
-        self.active = _crossed(inner) & cut.unknown
+        self.active = _crossed(self.owned) & cut.unknown
         near_edge = _grown(cut.blocked.reshape(cut.grid.shape) > 0, _DEPTH_OF_FITS)
-        reached = _grown(inner, order // 2 + 1)
+        reached = _grown(self.owned, order // 2 + 1)
         self.used = (reached | _grown(reached, _MORE_AT_EDGES) & near_edge) & cut.unknown
         self.part = _part(cut, self.used)
 
@@ -175,8 +171,7 @@ def _owned(layout: Layout, number: int) -> Bools:
         low, high = np.transpose(finer.grid.box)
         give_up(low, high, finer.covers)
     for core in layout.cores:
-        tip = core.corner.tip[:, 0]
-        give_up(tip - core.radius, tip + core.radius, core.covers)
+        give_up(*core.bounds, core.covers)
     return owned
 
 

@@ -1,4 +1,4 @@
-"""The grids and fans of a composite, their places in a vector, and the ties between them."""
+"""The patches of a composite, their places in a vector, and the ties between them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,26 +9,27 @@ from scipy import sparse
 
 from fdrun.arrays import Floats, Ints
 from fdrun.operators.operator import Sparse
-from fdrun.patches.fan import Fan
 from fdrun.patches.nest import Nest
 from fdrun.patches.placement import Layout
 from fdrun.patches.rows import Rows
+from fdrun.patches.spectral import Spectral
 
 
 @dataclass(frozen=True)
 class Patchwork:
-    """Patches are numbered as in the layout: the base grid, the nested grids, the fans."""
+    """Patches are numbered as in the layout: the base grid, the nested grids, the fans and
+    bands."""
 
     layout: Layout
     nests: Sequence[Nest]
-    fans: Sequence[Fan]
+    spectral: Sequence[Spectral]
 
     @cached_property
     def starts(self) -> Ints:
         """Where each patch's unknowns begin in a vector, and last where all end."""
         nested = [len(nest.nodes) for nest in self.nests[1:]]
         return np.cumsum(
-            [0, self.nests[0].cut.grid.size, *nested, *(fan.size for fan in self.fans)]
+            [0, self.nests[0].cut.grid.size, *nested, *(patch.size for patch in self.spectral)]
         )
 
     def by_owner(self, points: Floats) -> Iterator[tuple[int, Ints]]:
@@ -44,7 +45,7 @@ class Patchwork:
         """For each entry of a vector, a label for the piece of its own patch that it lies in."""
         parts = [self.nests[0].cut.pieces.ravel()]
         parts += [nest.cut.pieces.ravel()[nest.nodes] for nest in self.nests[1:]]
-        parts += [fan.corner.pieces[fan.sector] for fan in self.fans]
+        parts += [patch.chart.pieces[patch.sector] for patch in self.spectral]
         firsts = np.cumsum([0, *(part.max(initial=0) + 1 for part in parts)])
         return np.concatenate([first + part for first, part in zip(firsts, parts, strict=False)])
 
@@ -52,7 +53,7 @@ class Patchwork:
         """The entries that take their values from another patch, and their weights on a vector."""
         base = self.nests[0]
         rims: list[Ints] = [np.searchsorted(nest.nodes, nest.tied) for nest in self.nests[1:]]
-        rims += [fan.arc for fan in self.fans]
+        rims += [patch.rim for patch in self.spectral]
         pairs = list(zip(rows, rims, strict=True))
         points = np.hstack(
             [base.cut.grid.points(base.tied), *(part.points[:, rim] for part, rim in pairs)]
@@ -71,7 +72,7 @@ class Patchwork:
 
     def _weights(self, patch: int, points: Floats, side: Ints) -> Sparse:
         if patch >= len(self.nests):
-            rows = self.fans[patch - len(self.nests)].weights(points, side)
+            rows = self.spectral[patch - len(self.nests)].weights(points, side)
         else:
             rows = self.nests[patch].weights(points, side)
             rows = self.nests[patch].on_used(rows) if patch else rows

@@ -7,13 +7,15 @@ grids sees their errors along with its own.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import Grid
-from fdrun.patches.corner import Corner
+from fdrun.patches.chart import Chart
+from fdrun.patches.fan import Fan
 from fdrun.patches.plan import Plan, plan_for
 from fdrun.patches.zones import Zone, zones_at
 from fdrun.problems.diffusion import Problem
@@ -23,26 +25,26 @@ _ROUND_OFF_DIGITS = 10
 """A grid's error beside a fan is at round-off once steps^order has this many digits. A larger fan
 would gain nothing."""
 _CORE_SHARE, _OVERLAP_STEPS = 0.85, 1.5
-"""A fan and its grid must overlap, for each to fix the other."""
+"""A fan or a band and its grid must overlap, for each to fix the other."""
 _POINTS_IN_FAN = 2500
 
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """The disc in which a fan's values count, and the grids' do not."""
+    """The part of a fan or a band in which its values count, and the grids' do not."""
 
-    corner: Corner
+    chart: Chart
     spacing: float
     """Of the grid around it."""
 
-    @property
-    def radius(self) -> float:
-        radius = self.corner.radius
-        return min(_CORE_SHARE * radius, radius - _OVERLAP_STEPS * self.spacing)
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        outline = self.chart.outline(16)
+        return outline.min(axis=1), outline.max(axis=1)
 
     def covers(self, points: Points) -> Bools:
-        (x, y), tip = points, self.corner.tip[:, 0]
-        return np.asarray((x - tip[0]) ** 2 + (y - tip[1]) ** 2 < self.radius**2)
+        share = min(_CORE_SHARE, 1 - _OVERLAP_STEPS * self.spacing / self.chart.size)
+        return self.chart.share(points) < share
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Layout:
     zones: tuple[Zone, ...]
     """The base grid, and then the nested grids from the coarsest."""
     cores: tuple[Core, ...]
+    """Of the fans, and then of the bands."""
     unserved: tuple[Place, ...]
     """The singular places that have no fan."""
     unresolved: Floats
@@ -62,7 +65,13 @@ class Layout:
     @property
     def fans(self) -> list[tuple[Floats, float]]:
         """The tip and radius of each."""
-        return [(core.corner.tip[:, 0], core.corner.radius) for core in self.cores]
+        charts = (core.chart for core in self.cores)
+        return [(fan.centre[:, 0], fan.size) for fan in charts if isinstance(fan, Fan)]
+
+    @property
+    def bands(self) -> list[Floats]:
+        """The outline of each, as a polygon."""
+        return [core.chart.outline(32) for core in self.cores if not isinstance(core.chart, Fan)]
 
     @property
     def nested(self) -> tuple[Zone, ...]:
@@ -74,12 +83,13 @@ class Layout:
         return sum(zone.nodes for zone in self.nested) + _POINTS_IN_FAN * len(self.cores)
 
     def owners(self, points: Floats) -> Ints:
-        """The patch whose values count at each point: a zone's number, or after those a fan's."""
+        """The patch whose values count at each point: a zone's number, or then a core's."""
         owner = _finest(self.zones, points)
         nearest = np.full(len(owner), np.inf)
         for k, core in enumerate(self.cores, len(self.zones)):
-            inside = np.flatnonzero(core.covers(points))
-            share = core.corner.distance(points[:, inside]) / core.corner.radius
+            inside = _between(points, *core.bounds)
+            inside = inside[core.covers(points[:, inside])]
+            share = core.chart.share(points[:, inside])
             nearer = share < nearest[inside]
             owner[inside[nearer]], nearest[inside[nearer]] = k, share[nearer]
         return owner
@@ -93,22 +103,31 @@ def layout(problem: Problem, grid: Grid, order: int) -> Layout:
     """The patches of a method of this order on a grid."""
     plan = plan_for(problem)
     zones = [Zone.everywhere(grid)]
-    if len(plan.needs) or plan.corners:
+    if len(plan.needs) or plan.fans or plan.bands:
         zones += _nested(plan, grid, order)
     cores = []
-    for corner in plan.corners:
-        arc = corner.point(np.full(16, corner.radius), np.arange(16) * np.pi / 8)
-        spacing = float(_spacing(zones, np.clip(arc, *np.transpose(grid.box)[:, :, None])).max())
-        radius = min(corner.radius, spacing * 10 ** (_ROUND_OFF_DIGITS / order))
-        cores.append(Core(replace(corner, radius=radius), spacing))
+    for chart in (*plan.fans, *plan.bands):
+        rim = np.clip(chart.outline(16), *np.transpose(grid.box)[:, :, None])
+        spacing = float(_spacing(zones, rim).max())
+        enough = spacing * 10 ** (_ROUND_OFF_DIGITS / order)
+        smaller = isinstance(chart, Fan) and enough < chart.size
+        cores.append(Core(replace(chart, size=enough) if smaller else chart, spacing))
     return Layout(tuple(zones), tuple(cores), plan.unserved, plan.unresolved)
+
+
+def _between(points: Floats, low: Floats, high: Floats) -> Ints:
+    """The numbers of the points that lie in a box."""
+    which = np.flatnonzero((points[0] >= low[0]) & (points[0] <= high[0]))
+    for axis in range(1, len(points)):
+        which = which[(points[axis, which] >= low[axis]) & (points[axis, which] <= high[axis])]
+    return which
 
 
 def _finest(zones: Sequence[Zone], points: Floats) -> Ints:
     owner = np.zeros(points.shape[1], dtype=np.intp)
     for k, zone in enumerate(zones[1:], 1):
-        low, high = zone.grid.box[0]
-        near = np.flatnonzero((points[0] >= low - zone.grid.h) & (points[0] <= high + zone.grid.h))
+        low, high = np.transpose(zone.grid.box)
+        near = _between(points, low - zone.grid.h, high + zone.grid.h)
         owner[near[zone.covers(points[:, near])]] = k
     return owner
 

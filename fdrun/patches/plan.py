@@ -14,10 +14,13 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.grid import Grid
-from fdrun.patches.corner import Corner
+from fdrun.patches.band import Band
+from fdrun.patches.edge_samples import material_at
+from fdrun.patches.fan import Fan
 from fdrun.patches.narrow_data import narrow_data
 from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings
-from fdrun.patches.small_features import material_at, small_features
+from fdrun.patches.small_features import small_features
+from fdrun.patches.thin_layers import Banding
 from fdrun.patches.zones import zones_at
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place, sharp_corners, singular_places
@@ -40,7 +43,8 @@ follow it this many levels down, and no farther."""
 @dataclass(frozen=True)
 class Plan:
     reference: Grid
-    corners: tuple[Corner, ...]
+    fans: tuple[Fan, ...]
+    bands: tuple[Band, ...]
     needs: Needs
     unserved: tuple[Place, ...]
     """The singular places that have no fan."""
@@ -66,60 +70,64 @@ def plan_for(problem: Problem) -> Plan:
 def _make_plan(problem: Problem) -> Plan:
     reference, dimension = Grid.over(problem.box, coarsest_grid(problem)), problem.dimension
     h, places = float(reference.spacing.max()), singular_places(problem)
-    corners, needs = _corners_and_features(problem, reference)
-    for place in _without_fan(places, corners) if dimension == 2 else ():
+    fans, banding, needs = _features(problem, reference)
+    for place in _without_fan(places, fans) if dimension == 2 else ():
         distance = np.linalg.norm(needs.points - place.point[:, None], axis=0)
         needs = needs[(distance > _STEPS_WITHOUT_FAN * h) | (needs.level <= _LEVELS_WITHOUT_FAN)]
 
-    radii = np.array([corner.radius for corner in corners])
-    room = np.array([corner.place.clearance for corner in corners])
+    radii = np.array([fan.size for fan in fans])
+    room = np.array([fan.place.clearance for fan in fans])
     levels = halvings(h, np.minimum(radii / _FAN_STEPS, room / _CLEARANCE_STEPS))
-    tips = np.reshape([corner.tip for corner in corners], (-1, dimension)).T
+    tips = np.reshape([fan.centre for fan in fans], (-1, dimension)).T
     needs = Needs.join(dimension, [needs, Needs.of(tips, levels, radii)])
-    needs = Needs.join(dimension, [needs, *_towards_edges(problem, needs, reference)])
+    more = [*_towards_edges(problem, needs, reference), *([banding.needs()] if banding else [])]
+    needs = Needs.join(dimension, [needs, *more])
 
     deepest = _affordable_depth(needs, reference)
-    corners = [corner for corner, level in zip(corners, levels, strict=True) if level <= deepest]
-    unresolved = needs.points[:, needs.level > deepest]
-    kept = needs[needs.level <= deepest]
-    return Plan(reference, tuple(corners), kept, _without_fan(places, corners), unresolved)
+    fans = [fan for fan, level in zip(fans, levels, strict=True) if level <= deepest]
+    return Plan(
+        reference=reference,
+        fans=tuple(fans),
+        bands=tuple(banding.within(deepest)) if banding else (),
+        needs=needs[needs.level <= deepest],
+        unserved=_without_fan(places, fans),
+        unresolved=needs.points[:, needs.level > deepest],
+    )
 
 
-def _without_fan(places: Sequence[Place], corners: Sequence[Corner]) -> tuple[Place, ...]:
-    served = {id(corner.place) for corner in corners}
+def _without_fan(places: Sequence[Place], fans: Sequence[Fan]) -> tuple[Place, ...]:
+    served = {id(fan.place) for fan in fans}
     return tuple(place for place in places if id(place) not in served)
 
 
-def _corners_and_features(problem: Problem, reference: Grid) -> tuple[list[Corner], Needs]:
-    """Each depends on the other. A fan takes over the features within it, and must itself keep as
-    far from a small hole or a narrow source as from another corner."""
-    dimension = problem.dimension
-    corners = _corners(problem, np.zeros((dimension, 0)))
-    in_data = narrow_data(problem, reference, corners)
-    needs = Needs.join(dimension, [small_features(problem, reference, corners), in_data])
-    if not corners or not needs.graded.any():
-        return corners, needs
-    smaller = _corners(problem, needs.points[:, needs.graded])
-    if [corner.radius for corner in smaller] == [corner.radius for corner in corners]:
-        return smaller, needs
-    return smaller, Needs.join(dimension, [small_features(problem, reference, smaller), in_data])
+def _features(problem: Problem, reference: Grid) -> tuple[list[Fan], Banding | None, Needs]:
+    """The fans, the bands, and what the rest of the shape and the data need.
+
+    A fan takes over the features within it, but must keep as far from a small hole or a narrow
+    source as from another corner. So a first search finds those, and a second the thin layers.
+    """
+    dimension, places = problem.dimension, singular_places(problem)
+    singular = np.reshape([place.point for place in places], (-1, dimension)).T
+    fans = _fans(problem, singular)
+    in_data, found = narrow_data(problem, reference, fans), small_features(problem, reference, fans)
+    small = Needs.join(dimension, [in_data, found.bends])
+    if not len(found.layers) and not (fans and len(small)):
+        return fans, None, small
+    if len(small):
+        fans = _fans(problem, np.hstack([singular, small.points]))
+    banding = Banding(problem, float(reference.spacing.max()), singular, found, small)
+    found = small_features(problem, reference, fans, banding.take)
+    needs = Needs.join(dimension, [in_data, found.bends, found.layers])
+    return fans, banding if banding.bands else None, needs
 
 
-def _corners(problem: Problem, small: Floats) -> list[Corner]:
+def _fans(problem: Problem, singular: Floats) -> list[Fan]:
     """If there are too many, those with the least room go without, and all that are like them."""
-    if problem.dimension != 2:
-        return []
-    singular = singular_places(problem)
-    places = [*singular, *sharp_corners(problem)]
+    places = [*singular_places(problem), *sharp_corners(problem)] if problem.dimension == 2 else []
     if len(places) > _MOST_FANS:
         least = 2 * sorted(place.clearance for place in places)[-_MOST_FANS - 1]
         places = [place for place in places if place.clearance > least]
-    points = np.hstack([np.reshape([place.point for place in singular], (-1, 2)).T, small])
-    corners = (
-        Corner.at(problem, place, points[:, np.any(points != place.point[:, None], axis=0)])
-        for place in places
-    )
-    return [corner for corner in corners if corner is not None]
+    return [fan for place in places if (fan := Fan.at(problem, place, singular))]
 
 
 def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:

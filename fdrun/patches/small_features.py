@@ -9,7 +9,7 @@ cannot. So each such function is followed by itself, in the cells where its boun
 3. A cell is halved if no zero was found near it, or if it is large beside what was measured.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,16 +18,16 @@ from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas import Formula
 from fdrun.geometry.grid import Grid
 from fdrun.patches.cells import Cells
-from fdrun.patches.corner import Corner
+from fdrun.patches.edge_samples import Samples, in_wedge, material_at, thickness, zeros_near
+from fdrun.patches.fan import Fan
 from fdrun.patches.needs import MOST_LEVELS, SAMPLE_STEPS, Needs, halvings
 from fdrun.problems.diffusion import Problem
 
 _STEPS_PER_BEND = (0.0, 4.0, 2.5)
 """By dimension, the fewest steps in a radius of curvature."""
-_FEWEST_ACROSS, _MOST_ACROSS = 4.0, (10.0, 6.0, 4.0)
-"""The steps across a layer. The thinner it is, the nearer u is to a straight line across it, and
-the fewer will do. The second number is by dimension."""
-_NEWTON_STEPS = 8
+_FEWEST_ACROSS, _MOST_ACROSS = (10.0, 4.5, 3.0), (10.0, 6.0, 4.0)
+"""By dimension, the steps across a layer. The thinner it is, the nearer u is to a straight line
+across it, and the fewer will do."""
 _MOST_CELLS = 60_000
 """A search that has more than this in one round is following something too small to afford."""
 _MOST_UNSURE = 1000
@@ -37,61 +37,89 @@ _LEFT_TO_FAN = 0.6
 
 
 @dataclass(frozen=True)
-class _Samples:
-    """Points of the edges, one for each of some cells."""
+class Layers:
+    """The samples at which a material is too thin for the grid."""
 
-    cell: Ints
-    points: Floats
-    normal: Floats
-    curvature: Floats
-
-    def __getitem__(self, which: Bools) -> "_Samples":
-        return _Samples(
-            self.cell[which], self.points[:, which], self.normal[:, which], self.curvature[which]
-        )
+    samples: Samples
+    width: Floats
+    middle: Floats
+    """The point halfway across."""
+    level: Ints
+    """The halvings that would resolve it."""
 
 
-def small_features(problem: Problem, grid: Grid, corners: Sequence[Corner]) -> Needs:
-    """What the edges need of this grid, outside the fans at the corners."""
+@dataclass(frozen=True)
+class Features:
+    bends: Needs
+    layers: Needs
+    edge_points: Floats
+    """All the samples that lie on true edges."""
+
+
+def bounding_functions(problem: Problem) -> list[Formula]:
+    """The walls of the box are not among them: whatever comes near one finds it."""
     leaves = [*(problem.domain.leaves if problem.domain else ()), *problem.partition.leaves]
-    start, h = Cells.over(grid, 2), float(grid.spacing.max())
-    searches = {leaf.expr: (leaf, start) for leaf in leaves if leaf.constant is None}
-    pending, found = list(searches.values()), []
+    return list({leaf.expr: leaf for leaf in leaves if leaf.constant is None}.values())
+
+
+def small_features(
+    problem: Problem,
+    grid: Grid,
+    fans: Sequence[Fan],
+    taken: Callable[[Layers, float], Bools] | None = None,
+) -> Features:
+    """What the edges need of this grid, outside the fans.
+
+    `taken` says in which cells of a size a layer needs no grid after all. Without it, layers are noted but not
+    followed.
+    """
+    dimension, h, leaves = problem.dimension, float(grid.spacing.max()), bounding_functions(problem)
+    pending = dict.fromkeys(range(len(leaves)), Cells.over(grid, 2))
+    edge_points: list[Floats] = [np.zeros((dimension, 0))]
+    bends, thin, finest = [], [], np.inf
     for _ in range(MOST_LEVELS):
-        pending = [
-            (leaf, near) for leaf, cells in pending if len(near := _in_doubt(leaf, cells, grid))
-        ]
+        pending = {
+            k: near
+            for k, cells in pending.items()
+            if len(near := _in_doubt(leaves[k], cells, grid))
+        }
         if not pending:
             break
-        size = float(pending[0][1].size.max())
+        size = float(next(iter(pending.values())).size.max())
         nudge = max(1e-7 * size, 64 * float(grid.roundoff.max()))
-        samples = [_on_zero_set(leaf, cells, nudge) for leaf, cells in pending]
-        needs, levels = _measure(problem, samples, corners, h, nudge)
-        found.append(needs)
-        later = []
-        for (leaf, cells), sampled, level in zip(pending, samples, levels, strict=True):
-            split = np.full(len(cells), len(cells) - len(sampled.cell) <= _MOST_UNSURE)
-            split[sampled.cell] = size > SAMPLE_STEPS * h / 2.0**level
-            later.append((leaf, cells[split].halved()))
-        pending = later
-        if sum(len(cells) for _, cells in later) > _MOST_CELLS:
-            return _given_up(Needs.join(problem.dimension, found), SAMPLE_STEPS * h / size)
-    return Needs.join(problem.dimension, found)
+        samples = Samples.join(
+            [zeros_near(leaves[k], k, cells, nudge / 4) for k, cells in pending.items()]
+        )
+        beside = [
+            material_at(problem, samples.points + way * nudge * samples.normal) for way in (1, -1)
+        ]
+        on_edge = beside[0] != beside[1]
+        edge_points.append(samples.points[:, on_edge])
+        for fan in fans:
+            on_edge &= fan.share(samples.points) > _LEFT_TO_FAN
 
-
-def _given_up(needs: Needs, finest: float) -> Needs:
-    """What needs a spacing more than `finest` times finer has not been sampled, and cannot be
-    had."""
-    return replace(needs, level=np.where(2.0**needs.level > finest, MOST_LEVELS + 1, needs.level))
-
-
-def material_at(problem: Problem, points: Floats) -> Ints:
-    """The material at points of any shape; 0 outside the domain."""
-    flat, box = points.reshape(len(points), -1), np.array(problem.box)
-    inside = np.all((flat > box[:, :1]) & (flat < box[:, 1:]), axis=0)
-    if problem.domain is not None:
-        inside &= problem.domain.level.raw(flat) < 0
-    return np.asarray(inside * problem.partition.side_at(flat)).reshape(points.shape[1:])
+        bend = np.maximum(samples.curvature * _STEPS_PER_BEND[dimension - 1], 1e-300)
+        level = on_edge * halvings(h, 1 / bend)
+        bends.append(Needs.of(samples.points, level))
+        split, here = size > SAMPLE_STEPS * h / 2.0**level, []
+        for way, material in zip((1, -1), beside, strict=True):
+            which, layers = _layers(problem, samples, way, material * on_edge, fans, h, nudge)
+            left = layers.level
+            if taken is not None:
+                left = left * ~taken(layers, size)
+                split[which] |= size > SAMPLE_STEPS * h / 2.0**left
+            here.append((which, layers, left))
+        pending = _halved(pending, samples, split)
+        give_up = sum(map(len, pending.values())) > _MOST_CELLS
+        # A cell that is halved will be looked at again, when a band may have taken it.
+        for which, layers, left in here:
+            final = ~split[which] | give_up | (taken is None)
+            thin.append(Needs.of(layers.middle, left * final, layers.width, graded=False))
+        if give_up:
+            finest = SAMPLE_STEPS * h / size
+            break
+    found = (_given_up(Needs.join(dimension, parts), finest) for parts in (bends, thin))
+    return Features(next(found), next(found), np.hstack(edge_points))
 
 
 def _in_doubt(leaf: Formula, cells: Cells, grid: Grid) -> Cells:
@@ -101,98 +129,49 @@ def _in_doubt(leaf: Formula, cells: Cells, grid: Grid) -> Cells:
     return cells[(least <= 0) & (most >= 0)]
 
 
-def _on_zero_set(leaf: Formula, cells: Cells, nudge: float) -> _Samples:
-    """For the cells that have a zero of the function nearby."""
-    axes, points = range(len(cells.low)), cells.centres
-    with np.errstate(all="ignore"):
-        for _ in range(_NEWTON_STEPS):
-            gradient = np.array([leaf.derivative(k).raw(points) for k in axes])
-            slope = np.linalg.norm(gradient, axis=0)
-            distance = np.nan_to_num(leaf.raw(points) / slope, nan=np.inf, posinf=np.inf)
-            moved = np.abs(distance) < 2 * cells.size.max()
-            points = np.where(moved, points - distance * gradient / slope, points)
-            if not np.any(moved & (np.abs(distance) > nudge / 4)):
-                break
-        near = np.linalg.norm((points - cells.centres) / cells.size, axis=0) < 1
-        cell = np.flatnonzero(near & (np.abs(distance) <= nudge / 4) & np.isfinite(slope))
-        points, normal = points[:, cell], gradient[:, cell] / slope[cell]
-        # The curvatures are the eigenvalues of the Hessian, taken along the edge, over the slope.
-        hessian = np.array(
-            [[leaf.derivative(j).derivative(k).raw(points) for k in axes] for j in axes]
-        )
-        along = np.eye(len(axes)) - normal.T[:, :, None] * normal.T[:, None, :]
-        shape = (
-            along @ np.nan_to_num(hessian.T / slope[cell, None, None], posinf=0, neginf=0) @ along
-        )
-    return _Samples(cell, points, normal, np.abs(np.linalg.eigvalsh(shape)).max(axis=1, initial=0))
+def _halved(pending: dict[int, Cells], samples: Samples, too_large: Bools) -> dict[int, Cells]:
+    """The cells that are too large for their samples, and those that have none."""
+    later = {}
+    for k, cells in pending.items():
+        own = samples.function == k
+        split = np.full(len(cells), len(cells) - np.count_nonzero(own) <= _MOST_UNSURE)
+        split[samples.cell[own]] = too_large[own]
+        later[k] = cells[split].halved()
+    return later
 
 
-def _measure(
-    problem: Problem, samples: list[_Samples], corners: Sequence[Corner], h: float, nudge: float
-) -> tuple[Needs, list[Ints]]:
-    """What the samples need, and for each group of them the level at each."""
-    dimension, extent = problem.dimension, float(np.ptp(problem.box, axis=1).max())
-    points, normal = np.hstack([s.points for s in samples]), np.hstack([s.normal for s in samples])
-    curvature = np.concatenate([s.curvature for s in samples])
-    ahead, behind = (material_at(problem, points + way * nudge * normal) for way in (1, -1))
-    counts = ahead != behind
-    scale = np.full(len(counts), extent)
-    for corner in corners:
-        distance = corner.distance(points)
-        counts &= distance > _LEFT_TO_FAN * corner.radius
-        scale = np.minimum(scale, distance)
-
-    bend = 1 / np.maximum(curvature * _STEPS_PER_BEND[dimension - 1], 1e-300)
-    level = counts * halvings(h, bend)
-    found = [Needs.of(points, level.copy())]
-    most = _MOST_ACROSS[dimension - 1]
-    for direction, material in ((normal, ahead), (-normal, behind)):
-        which = np.flatnonzero(counts & (material > 0))
-        width = _thickness(
-            problem, points[:, which], direction[:, which], material[which], most * h, nudge
-        )
-        which, width = which[width < most * h], width[width < most * h]
-        middle = points[:, which] + width / 2 * direction[:, which]
-        # A wedge is thin at every scale. In 2D a fan takes its tip, but nothing takes an edge in
-        # 3D.
-        kept = ~_in_wedge(problem, middle, direction[:, which], width, material[which])
-        slenderness = np.log(np.maximum(scale[which] / width, 2))
-        across = np.clip(2 * most / slenderness, most if dimension == 1 else _FEWEST_ACROSS, most)
-        thin = kept * halvings(h, width / across)
-        found.append(Needs.of(middle, thin, width, graded=False))
-        level[which] = np.maximum(level[which], thin)
-    ends = np.cumsum([len(s.cell) for s in samples])[:-1]
-    return Needs.join(dimension, found), np.split(level, ends)
+def _given_up(needs: Needs, finest: float) -> Needs:
+    """What needs a spacing over `finest` times finer has not been sampled, and cannot be had."""
+    return replace(needs, level=np.where(2.0**needs.level > finest, MOST_LEVELS + 1, needs.level))
 
 
-def _thickness(
-    problem: Problem, points: Floats, direction: Floats, material: Ints, most: float, least: float
-) -> Floats:
-    """How far the material lasts from each point, to about a tenth; infinite if beyond `most`."""
-
-    def first_outside(which: Ints, distances: Floats) -> Floats:
-        rays = points[:, which, None] + distances * direction[:, which, None]
-        outside = material_at(problem, rays) != material[which, None]
-        return np.asarray(np.where(outside, distances, np.inf).min(axis=1, initial=np.inf))
-
-    # Beyond a few steps' reach the samples are even, so that they do not leap over a small part.
-    rough = most * np.append(
-        np.linspace(1, 0.25, 7), 0.25 ** np.arange(2, np.log(most / least) / np.log(4))
+def _layers(
+    problem: Problem,
+    samples: Samples,
+    way: int,
+    material: Ints,
+    fans: Sequence[Fan],
+    h: float,
+    nudge: float,
+) -> tuple[Ints, Layers]:
+    """On one side of the samples, where this material lies: those at which it is thin."""
+    fewest, most = _FEWEST_ACROSS[problem.dimension - 1], _MOST_ACROSS[problem.dimension - 1]
+    which = np.flatnonzero(material)
+    direction = way * samples.normal[:, which]
+    width = thickness(
+        problem, samples.points[:, which], direction, material[which], nudge, most * h
     )
-    width = first_outside(np.arange(len(material)), rough[None])
-    thin = np.flatnonzero(np.isfinite(width))
-    width[thin] = first_outside(thin, width[thin, None] * np.geomspace(0.25, 1, 14))
-    return width
+    thin = width < most * h
+    which, width, direction = which[thin], width[thin], direction[:, thin]
+    middle = samples.points[:, which] + width / 2 * direction
 
-
-def _in_wedge(
-    problem: Problem, middle: Floats, across: Floats, width: Floats, material: Ints
-) -> Bools:
-    """Whether a layer ends within about its own width, in one way along it and not the other."""
-    wedge = np.zeros(len(width), dtype=bool)
-    if len(middle) < 3 or not len(width):
-        return wedge
-    for tangent in np.linalg.svd(across.T[:, None, :])[2].transpose(1, 2, 0)[1:]:
-        ends = [material_at(problem, middle + way * width * tangent) != material for way in (-2, 2)]
-        wedge |= ends[0] != ends[1]
-    return wedge
+    # u varies on the scale of the box, or of the distance to a singular point.
+    scale = np.full(len(which), np.ptp(problem.box, axis=1).max())
+    for fan in fans:
+        scale = np.minimum(scale, fan.distance(middle))
+    across = np.clip(2 * most / np.log(np.maximum(scale / width, 2)), fewest, most)
+    level = halvings(h, width / across)
+    if problem.dimension == 3 and len(which):
+        # A wedge is thin at every scale. In 2D a fan takes its tip, but in 3D nothing does.
+        level *= ~in_wedge(problem, middle, direction, width, material[which])
+    return which, Layers(samples[which], width, middle, level)

@@ -74,7 +74,7 @@ def zones_at(level: int, needs: Needs, reference: Grid, start: Grid, order: int)
     planned_step = float(reference.spacing.max()) / 2**level
     # The next coarser grid overlaps by one of its steps, and its stencils must not reach the
     # feature.
-    clear = (order + 3) * step
+    clear = (order + 5) * step
     # A finer zone's rim must lie well within this one.
     covering = needs.radius + np.where(needs.level > level, 6, 3) * step
     graded = np.maximum(covering, max(GRADING[start.dimension - 1] * planned_step, clear))

@@ -7,7 +7,7 @@ from fdrun.config.loading import load
 from fdrun.drivers.steady import solve_steady
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
-from fdrun.patches.small_features import material_at
+from fdrun.patches.edge_samples import material_at
 from fdrun.solvers import SOLVERS
 
 

@@ -1,13 +1,13 @@
-"""The equations of a fan, one at each of its points.
+"""The equations of a spectral patch, one at each of its points.
 
-    inside a panel:      r² (Σ (diffusion u_xx + drift u_x) - sigma u) = r² source
-    on a wall:           a u + b du/dn = value
-    between two sectors: the two conditions of an interface, one at each of the paired points
-    between two rings:   u and u_t are continuous
-    on the last circle:  u_t = 0
+    inside a panel:        r² (Σ (diffusion u_xx + drift u_x) - sigma u) = r² source
+    on a wall:             a u + b du/dn = value
+    between two sectors:   the two conditions of an interface, one at each of the paired points
+    between two rings:     u and u_t are continuous
+    on a fan's last circle:  u_t = 0
 
-The outer arc has no rows here: it is tied to whatever lies around the fan. With t = log(R/r), the
-derivatives are r d/dr = -T and d/dθ = (1/w) d/dη, where
+The rim has no rows here: it is tied to whatever lies around the patch. Times r, the derivative
+outwards is -T, and that around is d/dθ = (1/w) d/dη, where
 
     T = d/dt - c d/dη,    θ = a(t) + η w(t),    c = θ_t / w.
 """
@@ -21,16 +21,14 @@ from scipy import sparse
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.grid import roundoff
 from fdrun.operators.operator import Sparse
-from fdrun.patches.fan import Fan
 from fdrun.patches.rows import Rows
+from fdrun.patches.spectral import Spectral
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 
 _NEAREST_DATA = 256
 """In units of round-off, the least distance from the tip at which data are read."""
-_LEAST_RADIUS = 1e-100
-"""As a share of the fan's radius. It keeps r² from underflowing, and changes no digit."""
 _NEGLIGIBLE = 1e-16
 
 
@@ -74,33 +72,30 @@ class _Conditions:
 
 
 class _Geometry:
-    """r, θ and their derivatives at each point of a fan."""
+    """r, θ and their derivatives at each point of a patch."""
 
-    def __init__(self, fan: Fan, tiny: Floats) -> None:
-        corner, each = fan.corner, np.arange(fan.size)
-        self.r = corner.radius * np.maximum(np.exp(-fan.depth), _LEAST_RADIUS)
+    def __init__(self, patch: Spectral, tiny: Floats) -> None:
+        chart, each = patch.chart, np.arange(patch.size)
+        self.r, self.polar = chart.scale(patch.depth), chart.polar
 
         def across(sides: Floats) -> tuple[Floats, Floats]:
-            start, end = sides[fan.sector, each], sides[fan.sector + 1, each]
-            return start + fan.across * (end - start), end - start
+            start, end = sides[patch.sector, each], sides[patch.sector + 1, each]
+            return start + patch.across * (end - start), end - start
 
-        self.theta, self.width = across(corner.angles(self.r))
-        first, second = corner.turning(self.r)
+        self.theta, self.width = across(chart.sides(patch.depth))
+        first, second = chart.turning(patch.depth)
         self.theta_t, self.width_t = across(first)
         self.theta_tt, _ = across(second)
-        self.outwards = np.array([np.cos(self.theta), np.sin(self.theta)])
+        self.outwards = chart.outwards(self.theta)
         self.around = np.array([-self.outwards[1], self.outwards[0]])
 
         # Data are read where the point can still be told from the tip, and from the sides.
-        readable = np.maximum(
-            self.r,
-            np.minimum(_NEAREST_DATA * tiny.max() / np.minimum(self.width, 1), corner.radius),
-        )
-        self.points = corner.point(readable, self.theta)
-        self.nudge = 16 * tiny * self.around * np.where(fan.across < 0.5, 1, -1)
+        nearest = _NEAREST_DATA * tiny.max() / np.minimum(self.width, 1)
+        self.points = chart.points(patch.depth, self.theta, nearest)
+        self.nudge = 16 * tiny * self.around * np.where(patch.across < 0.5, 1, -1)
 
     def normal(self, numbers: Ints) -> Floats:
-        """At points of a side, the unit normal that points anticlockwise."""
+        """At points of a side, the unit normal that points the way that θ rises."""
         slant = self.theta_t[numbers]
         normal = (slant * self.outwards[:, numbers] + self.around[:, numbers]) / np.hypot(1, slant)
         normal[np.abs(normal) < 1e-15] = 0
@@ -112,41 +107,41 @@ class _Geometry:
         return _Form(t=-self.theta_t / length, eta=length / self.width)
 
 
-def fan_rows(problem: Problem, fan: Fan) -> Rows:
-    geometry = _Geometry(fan, roundoff(problem.box))
-    inside = np.concatenate([panel.numbers[1:-1, 1:-1].ravel() for panel in fan.panels])
-    weight = (geometry.r[inside] / fan.corner.radius) ** 2
+def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
+    geometry = _Geometry(patch, roundoff(problem.box))
+    inside = np.concatenate([panel.numbers[1:-1, 1:-1].ravel() for panel in patch.panels])
+    weight = (geometry.r[inside] / patch.chart.size) ** 2
 
     def values(data: Data, t: float = 0.0) -> Floats:
         points, nudge = geometry.points[:, inside], geometry.nudge[:, inside]
-        return data.at(points, fan.side[inside], nudge=nudge, t=t)
+        return data.at(points, patch.side[inside], nudge=nudge, t=t)
 
     def sample(data: Data, t: float = 0.0) -> Floats:
-        vector = np.zeros(fan.size)
+        vector = np.zeros(patch.size)
         vector[inside] = weight * values(data, t)
         return vector
 
-    beta, drift = np.zeros(fan.size), np.zeros((2, fan.size))
-    beta[inside] = values(problem.beta) / fan.corner.radius**2
+    beta, drift = np.zeros(patch.size), np.zeros((2, patch.size))
+    beta[inside] = values(problem.beta) / patch.chart.size**2
     if not problem.beta.piecewise_constant:
         for axis in range(2):
-            drift[axis, inside] = values(problem.beta.derivative(axis)) / fan.corner.radius**2
+            drift[axis, inside] = values(problem.beta.derivative(axis)) / patch.chart.size**2
     diffusion = np.outer(problem.axis_factors, beta)
-    equation = _collocate(fan, _equation(geometry, diffusion, drift), inside)
+    equation = _collocate(patch, _equation(geometry, diffusion, drift), inside)
 
-    conditions = _Conditions(_Entries(fan.size), _Entries(fan.size), _Entries(fan.size))
-    _join_rings(fan, conditions)
-    held = _close_sides(problem, fan, geometry, conditions)
+    conditions = _Conditions(_Entries(patch.size), _Entries(patch.size), _Entries(patch.size))
+    _join_rings(patch, conditions)
+    held = _close_sides(problem, patch, geometry, conditions)
     on_normals, on_slopes = conditions.on_normals.matrix(), conditions.on_slopes.matrix()
-    by_depth = _Form(t=np.ones(fan.size), eta=np.zeros(fan.size))
+    by_depth = _Form(t=np.ones(patch.size), eta=np.zeros(patch.size))
     coupling = equation + (
         conditions.on_values.matrix()
-        + on_normals @ _collocate(fan, geometry.normal_derivative(), on_normals.indices)
-        + on_slopes @ _collocate(fan, by_depth, on_slopes.indices)
+        + on_normals @ _collocate(patch, geometry.normal_derivative(), on_normals.indices)
+        + on_slopes @ _collocate(patch, by_depth, on_slopes.indices)
     )
     rows = np.concatenate(conditions.rows)
     lift = sparse.csr_array(
-        (-np.ones(len(rows)), (rows, np.arange(len(rows)))), (fan.size, len(rows))
+        (-np.ones(len(rows)), (rows, np.arange(len(rows)))), (patch.size, len(rows))
     )
     return Rows(
         coupling=coupling,
@@ -155,20 +150,21 @@ def fan_rows(problem: Problem, fan: Fan) -> Rows:
         data=lambda t: np.concatenate([data(t) for data in conditions.data]),
         sample=sample,
         points=geometry.points,
-        side=fan.side,
+        side=patch.side,
         held=held,
     )
 
 
 def _equation(geometry: _Geometry, diffusion: Floats, drift: Floats) -> _Form:
     """r² Σ (diffusion u_xx + drift u_x)."""
-    # First in polar coordinates, where r² u_rr = T²u + Tu.
     outwards, around = geometry.outwards, geometry.around
     radial, angular = (np.sum(diffusion * e**2, axis=0) for e in (outwards, around))
     skew = 2 * outwards[0] * outwards[1] * (diffusion[0] - diffusion[1])
-    on_t = radial - angular - geometry.r * np.sum(drift * outwards, axis=0)
-    on_theta = skew + geometry.r * np.sum(drift * around, axis=0)
-    # Then radial T² + angular d²/dθ² + skew T d/dθ + on_t T + on_theta d/dθ, by t and η.
+    on_t = -geometry.r * np.sum(drift * outwards, axis=0)
+    on_theta = geometry.r * np.sum(drift * around, axis=0)
+    if geometry.polar:  # Its scale and its directions change from point to point.
+        on_t, on_theta = on_t + radial - angular, on_theta + skew
+    # This is radial T² + angular d²/dθ² + skew T d/dθ + on_t T + on_theta d/dθ, by t and η.
     w, c = geometry.width, geometry.theta_t / geometry.width
     bending = (2 * c * geometry.width_t - geometry.theta_tt) / w
     return _Form(
@@ -180,12 +176,12 @@ def _equation(geometry: _Geometry, diffusion: Floats, drift: Floats) -> _Form:
     )
 
 
-def _collocate(fan: Fan, form: _Form, numbers: Ints) -> Sparse:
+def _collocate(patch: Spectral, form: _Form, numbers: Ints) -> Sparse:
     """The matrix of a form, with rows at the given points only."""
-    wanted = np.zeros(fan.size, dtype=bool)
+    wanted = np.zeros(patch.size, dtype=bool)
     wanted[numbers] = True
-    weights, columns, lengths = [], [], np.zeros(fan.size, dtype=np.int32)
-    for panel in fan.panels:
+    weights, columns, lengths = [], [], np.zeros(patch.size, dtype=np.int32)
+    for panel in patch.panels:
         i, j = np.nonzero(wanted[panel.numbers])
         rows, each = panel.numbers[i, j], np.arange(len(i))
         (by_t, by_t_t), angular = panel.by_depth, panel.angular
@@ -209,7 +205,7 @@ def _collocate(fan: Fan, form: _Form, numbers: Ints) -> Sparse:
         lengths[rows] = row_columns.shape[1]
     starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
     parts = np.concatenate(weights), np.concatenate(columns, dtype=np.int32), starts
-    matrix = sparse.csr_array(parts, shape=(fan.size, fan.size))
+    matrix = sparse.csr_array(parts, shape=(patch.size, patch.size))
     matrix.eliminate_zeros()
     return matrix
 
@@ -218,12 +214,12 @@ def _matters(coefficient: Floats, others: Floats) -> bool:
     return bool(np.any(np.abs(coefficient) > _NEGLIGIBLE * np.abs(others).min(axis=1)))
 
 
-def _join_rings(fan: Fan, conditions: _Conditions) -> None:
+def _join_rings(patch: Spectral, conditions: _Conditions) -> None:
     """A ring takes u from the ring around it, and gives u_t back. Their spokes may differ."""
-    for panel in fan.panels:
+    for panel in patch.panels if patch.chart.polar else ():
         last = panel.numbers[-1, 1:-1]
         conditions.on_slopes.add(last, last, -1.0)
-    for outer, inner in zip(fan.panels, fan.panels[len(fan.rings[0]) :], strict=False):
+    for outer, inner in zip(patch.panels, patch.panels[len(patch.rings[0]) :], strict=False):
         above, below = outer.numbers[-1], inner.numbers[0]
         down = outer.angular.interpolation(inner.angular.points[1:-1])
         up = inner.angular.interpolation(outer.angular.points[1:-1])
@@ -232,30 +228,29 @@ def _join_rings(fan: Fan, conditions: _Conditions) -> None:
         conditions.on_slopes.add(above[1:-1, None], below, up)
 
 
-def _close_sides(problem: Problem, fan: Fan, geometry: _Geometry, conditions: _Conditions) -> Ints:
+def _close_sides(
+    problem: Problem, patch: Spectral, geometry: _Geometry, conditions: _Conditions
+) -> Ints:
     """Add the rows on every side. Returns the points at which a wall's condition involves u."""
-    corner, held = fan.corner, [fan.arc[:0]]
-
-    def edge(sector: int, spoke: int) -> Ints:
-        return np.concatenate([p.numbers[:, spoke] for p in fan.panels if p.sector == sector])
-
-    for k, ray in enumerate(corner.place.rays):
-        before, after = (k - 1) % len(corner.materials), k
-        if corner.materials[before] and corner.materials[after]:
-            _interface(problem, fan, geometry, conditions, edge(before, -1), edge(after, 0))
-        elif ray.condition is not None:
-            way = 1 if corner.materials[before] else -1
-            numbers = edge(before, -1) if corner.materials[before] else edge(after, 0)
-            points, normal = geometry.points[:, numbers], way * geometry.normal(numbers)
-            # The condition is the ray's: at the tip itself, a `where` could not tell.
-            chosen, tiny = np.full(len(numbers), ray.condition), roundoff(problem.box)
-            wall = Boundary(problem.conditions, points, normal, fan.side[numbers], tiny, chosen)
+    materials, held = patch.chart.materials, [patch.rim[:0]]
+    for seam in patch.chart.seams:
+        near, far = patch.on_side(seam.before, -1), patch.on_side(seam.after, 0)
+        if materials[seam.before] and materials[seam.after]:
+            _interface(problem, patch, geometry, conditions, near, far)
+        elif len(near) or len(far):
+            way, numbers = (1, near) if len(near) else (-1, far)
+            at = geometry.points[:, numbers], way * geometry.normal(numbers), patch.side[numbers]
+            if seam.condition is None:
+                wall = problem.boundary(*at)
+            else:
+                chosen = np.full(len(numbers), seam.condition)
+                wall = Boundary(problem.conditions, *at, roundoff(problem.box), chosen)
             held.append(_wall(wall, geometry.r[numbers], way, conditions, numbers))
     return np.concatenate(held)
 
 
 def _wall(wall: Boundary, r: Floats, way: int, conditions: _Conditions, numbers: Ints) -> Ints:
-    """`way` is 1 if the outward normal points anticlockwise, and else -1."""
+    """`way` is 1 if the outward normal points the way that θ rises, and else -1."""
     a, b = wall.coefficients()
     scale = -1 / (np.abs(a) * r + np.abs(b))
     conditions.on_values.add(numbers, numbers, scale * a * r)
@@ -266,11 +261,16 @@ def _wall(wall: Boundary, r: Floats, way: int, conditions: _Conditions, numbers:
 
 
 def _interface(
-    problem: Problem, fan: Fan, geometry: _Geometry, conditions: _Conditions, near: Ints, far: Ints
+    problem: Problem,
+    patch: Spectral,
+    geometry: _Geometry,
+    conditions: _Conditions,
+    near: Ints,
+    far: Ints,
 ) -> None:
     """`near` are the points that end one sector, and `far` those that start the next."""
     points, normal = geometry.points[:, near], geometry.normal(near)
-    interface = problem.interface(points, normal, fan.side[near], fan.side[far])
+    interface = problem.interface(points, normal, patch.side[near], patch.side[far])
     r, resistance, (beta_near, beta_far) = (
         geometry.r[near],
         interface.resistance(),
