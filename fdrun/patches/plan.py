@@ -21,9 +21,9 @@ from fdrun.patches.narrow_data import narrow_data
 from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings
 from fdrun.patches.small_features import small_features
 from fdrun.patches.thin_layers import Banding
-from fdrun.patches.zones import zones_at
+from fdrun.patches.zones import ball_radii, zones_at
 from fdrun.problems.diffusion import Problem
-from fdrun.problems.singular import Place, sharp_corners, singular_places
+from fdrun.problems.singular import Place, sharp_corners, singular_places, smooth_corners
 
 _REFERENCE, _REFERENCE_ACROSS = (32, 32, 16), (1, 8, 4)
 """By dimension, the reference grid's intervals along the box, and its fewest across."""
@@ -32,6 +32,8 @@ _FAN_STEPS, _CLEARANCE_STEPS = 10.5, 14.0
 _WIDER = 1.8
 """The fits at an edge reach several steps into the material. So they must keep this many times as
 far from a singular point as the centred stencils do."""
+_RIM_TO_CORNER = 12
+"""In a nested grid's steps, how far its rim must keep from a corner that has no fan."""
 _MOST_NODES = (10_000, 250_000, 120_000)
 """By dimension, what the nested grids may hold on the reference grid."""
 _MOST_FANS = 200
@@ -82,6 +84,8 @@ def _make_plan(problem: Problem) -> Plan:
     needs = Needs.join(dimension, [needs, Needs.of(tips, levels, radii)])
     more = [*_towards_edges(problem, needs, reference), *([banding.needs()] if banding else [])]
     needs = Needs.join(dimension, [needs, *more])
+    if dimension == 2 and len(needs):
+        needs = _around_smooth_corners(problem, needs, h)
 
     deepest = _affordable_depth(needs, reference)
     fans = [fan for fan, level in zip(fans, levels, strict=True) if level <= deepest]
@@ -147,6 +151,27 @@ def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[
         # One ray alone may merely graze an edge that starts at the point itself.
         facing: Ints = np.count_nonzero(crossing, axis=1) >= dimension
         yield Needs.of(points[:, apart], level * facing, radii[-1])
+
+
+def _around_smooth_corners(problem: Problem, needs: Needs, h: float) -> Needs:
+    """The needs, with a ball around each smooth corner that a zone comes near.
+
+    The fits in a corner have large weights. They are stable together, but need not be when a rim
+    shares them out between two grids, and then a heat problem would blow up.
+    """
+    corners = [place.point for place in smooth_corners(problem)]
+    for level in range(min(int(needs.level.max()), MOST_LEVELS), 0, -1):
+        step, waiting = h / 2**level, []
+        present = needs[needs.level >= level]
+        radii = ball_radii(present, level, step, step, order=6)
+        for point in corners:
+            beyond = np.linalg.norm(present.points - point[:, None], axis=0) - radii
+            if beyond.min() < _RIM_TO_CORNER * step:
+                needs = Needs.join(2, [needs, Needs.of(point[:, None], np.array([level]))])
+            else:
+                waiting.append(point)
+        corners = waiting
+    return needs
 
 
 def _directions(dimension: int) -> Floats:

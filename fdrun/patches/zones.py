@@ -70,17 +70,21 @@ class Zone:
 def zones_at(level: int, needs: Needs, reference: Grid, start: Grid, order: int) -> list[Zone]:
     """The zones whose spacing is that of `start`, halved `level` times."""
     lattice = Grid(start.box, tuple(count << level for count in start.intervals))
-    needs, step = needs[needs.level >= level], float(lattice.spacing.max())
+    needs = needs[needs.level >= level]
     planned_step = float(reference.spacing.max()) / 2**level
-    # The next coarser grid overlaps by one of its steps, and its stencils must not reach the
-    # feature.
+    radii = ball_radii(needs, level, planned_step, float(lattice.spacing.max()), order)
+    return _zones_around(lattice, level, needs.points, radii)
+
+
+def ball_radii(needs: Needs, level: int, planned_step: float, step: float, order: int) -> Floats:
+    """How far a level reaches from each point, given its step in the plan and on this grid."""
+    # The next coarser grid must not reach the feature with its stencils or its interpolants.
     clear = (order + 5) * step
     # A finer zone's rim must lie well within this one.
     covering = needs.radius + np.where(needs.level > level, 6, 3) * step
-    graded = np.maximum(covering, max(GRADING[start.dimension - 1] * planned_step, clear))
+    graded = np.maximum(covering, max(GRADING[len(needs.points) - 1] * planned_step, clear))
     width = np.minimum(needs.radius, 10 * planned_step)
-    along_layers = np.hypot(width / 2 + clear, SAMPLE_STEPS * planned_step)
-    return _zones_around(lattice, level, needs.points, np.where(needs.graded, graded, along_layers))
+    return np.where(needs.graded, graded, np.hypot(width / 2 + clear, SAMPLE_STEPS * planned_step))
 
 
 def _zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> list[Zone]:

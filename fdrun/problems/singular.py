@@ -24,7 +24,7 @@ from fdrun.problems.singular_series import DEGREE
 from fdrun.problems.singular_survey import NARROW, Surroundings, Survey
 from fdrun.problems.singular_taylor import Expansion
 
-__all__ = ["SMOOTH", "Place", "Ray", "Sector", "sharp_corners", "singular_places"]
+__all__ = ["SMOOTH", "Place", "Ray", "Sector", "sharp_corners", "singular_places", "smooth_corners"]
 
 SMOOTH = DEGREE + 1
 """A place with this exponent or more limits the order of no method, and is not listed."""
@@ -44,14 +44,21 @@ def singular_places(problem: Problem) -> tuple[Place, ...]:
 
 def sharp_corners(problem: Problem) -> tuple[Place, ...]:
     """In 2D, the narrow wedges at whose tips the solution is smooth."""
+    return tuple(place for place in smooth_corners(problem) if _of_note(place))
+
+
+def smooth_corners(problem: Problem) -> tuple[Place, ...]:
+    """The corners at which the solution is smooth. They have no cause, and may have no clearance."""
     return tuple(place for place in _all_places(problem) if place.exponent >= SMOOTH)
 
 
 def _all_places(problem: Problem) -> tuple[Place, ...]:
     if problem not in _found:
         places = _places(problem) if problem.dimension > 1 else []
-        places = [place for place in places if _of_note(place)]
-        places = [replace(p, cause=p.cause or cause_of(p, problem)) for p in places]
+        places = [
+            replace(p, cause=cause_of(p, problem)) if p.exponent < SMOOTH and not p.cause else p
+            for p in places
+        ]
         ranked = sorted(places, key=lambda place: (round(place.exponent, 9), *place.point))
         _found[problem] = tuple(ranked)
     return _found[problem]
@@ -76,11 +83,11 @@ def _places(problem: Problem) -> list[Place]:
     places = list(_analyse_all(survey, corners))
     if problem.dimension == 3:
         return _one_for_each_edge(corners, places)
-    if not any(map(_of_note, places)):
-        return []
     # A corner takes up room even if the solution is smooth there. A mere point on a wall does not.
     pairs = zip(corners, places, strict=True)
     places = [place for corner, place in pairs if place.exponent < SMOOTH or not corner.passing]
+    if not any(map(_of_note, places)):
+        return places
     room = drawing.clearances(np.array([place.point for place in places]).T).tolist()
     return [replace(place, clearance=r) for place, r in zip(places, room, strict=True)]
 
