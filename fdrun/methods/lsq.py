@@ -26,6 +26,10 @@ class LeastSquares(Method):
     def label(self) -> str:
         return f"{self.name} (refined)" if self.refine else self.name
 
+    @property
+    def adds_patches(self) -> bool:
+        return self.refine
+
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
         return least_squares_system(problem, cut, self.order)
 

@@ -11,6 +11,9 @@ MOST_LEVELS = 22
 """After this many halvings, round-off in the coordinates is a visible share of a step."""
 GRADING = (16, 16, 8)
 """By dimension, how many of its own steps a nested grid reaches from a corner or a small hole."""
+LEVELS_WITHOUT_FAN, STEPS_WITHOUT_FAN = 3, 4
+"""A cusp is thin at every scale. Within so many steps of a singular point that has no fan, the
+grids go this many levels down, and no farther."""
 SAMPLE_STEPS = 2
 """An edge that needs a finer grid is sampled at least once in this many of that grid's steps."""
 
@@ -45,6 +48,14 @@ class Needs:
 
     def __getitem__(self, which: Ints | Bools) -> "Needs":
         return Needs(*(getattr(self, field.name)[..., which] for field in fields(self)))
+
+
+def in_cusp(points: Floats, level: Ints, unserved: Floats, spacing: float) -> Bools:
+    """The needs that lie too deep beside one of the singular points that have no fan."""
+    near = np.zeros(len(level), dtype=bool)
+    for point in unserved.T if len(points) == 2 and len(level) else ():
+        near |= np.linalg.norm(points - point[:, None], axis=0) < STEPS_WITHOUT_FAN * spacing
+    return near & (level > LEVELS_WITHOUT_FAN)
 
 
 def halvings(spacing: float, wanted: Floats) -> Ints:

@@ -18,7 +18,7 @@ from fdrun.patches.band import Band
 from fdrun.patches.edge_samples import material_at
 from fdrun.patches.fan import Fan
 from fdrun.patches.narrow_data import narrow_data
-from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings
+from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings, in_cusp
 from fdrun.patches.small_features import small_features
 from fdrun.patches.thin_layers import Banding
 from fdrun.patches.zones import ball_radii, zones_at
@@ -37,9 +37,6 @@ _RIM_TO_CORNER = 12
 _MOST_NODES = (10_000, 250_000, 120_000)
 """By dimension, what the nested grids may hold on the reference grid."""
 _MOST_FANS = 200
-_LEVELS_WITHOUT_FAN, _STEPS_WITHOUT_FAN = 3, 4
-"""A cusp or a wedge is thin at every scale. Within so many steps of one that has no fan, the grids
-follow it this many levels down, and no farther."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +70,6 @@ def _make_plan(problem: Problem) -> Plan:
     reference, dimension = Grid.over(problem.box, coarsest_grid(problem)), problem.dimension
     h, places = float(reference.spacing.max()), singular_places(problem)
     fans, banding, needs = _features(problem, reference)
-    for place in _without_fan(places, fans) if dimension == 2 else ():
-        distance = np.linalg.norm(needs.points - place.point[:, None], axis=0)
-        needs = needs[(distance > _STEPS_WITHOUT_FAN * h) | (needs.level <= _LEVELS_WITHOUT_FAN)]
 
     radii = np.array([fan.size for fan in fans])
     room = np.array([fan.place.clearance for fan in fans])
@@ -111,18 +105,24 @@ def _features(problem: Problem, reference: Grid) -> tuple[list[Fan], Banding | N
     source as from another corner. So a first search finds those, and a second the thin layers.
     """
     dimension, places = problem.dimension, singular_places(problem)
-    singular = np.reshape([place.point for place in places], (-1, dimension)).T
+    singular = _points_of(places, dimension)
     fans = _fans(problem, singular)
     in_data, found = narrow_data(problem, reference, fans), small_features(problem, reference, fans)
     small = Needs.join(dimension, [in_data, found.bends])
-    if not len(found.layers) and not (fans and len(small)):
+    if not len(found.layers) and not (places and len(small)):
         return fans, None, small
     if len(small):
         fans = _fans(problem, np.hstack([singular, small.points]))
-    banding = Banding(problem, float(reference.spacing.max()), singular, found, small)
+    unserved, h = _points_of(_without_fan(places, fans), dimension), float(reference.spacing.max())
+    banding = Banding(problem, h, singular, unserved, found, small)
     found = small_features(problem, reference, fans, banding.take)
     needs = Needs.join(dimension, [in_data, found.bends, found.layers])
+    needs = needs[~in_cusp(needs.points, needs.level, unserved, h)]
     return fans, banding if banding.bands else None, needs
+
+
+def _points_of(places: Sequence[Place], dimension: int) -> Floats:
+    return np.reshape([place.point for place in places], (-1, dimension)).T
 
 
 def _fans(problem: Problem, singular: Floats) -> list[Fan]:

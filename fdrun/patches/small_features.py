@@ -22,6 +22,7 @@ from fdrun.patches.edge_samples import Samples, in_wedge, material_at, thickness
 from fdrun.patches.fan import Fan
 from fdrun.patches.needs import MOST_LEVELS, SAMPLE_STEPS, Needs, halvings
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular import smooth_corners
 
 _STEPS_PER_BEND = (0.0, 4.0, 2.5)
 """By dimension, the fewest steps in a radius of curvature."""
@@ -70,8 +71,8 @@ def small_features(
 ) -> Features:
     """What the edges need of this grid, outside the fans.
 
-    `taken` says in which cells of a size a layer needs no grid after all. Without it, layers are noted but not
-    followed.
+    `taken` says in which cells of a size a layer needs no grid after all. Without it, layers are
+    noted but not followed.
     """
     dimension, h, leaves = problem.dimension, float(grid.spacing.max()), bounding_functions(problem)
     pending = dict.fromkeys(range(len(leaves)), Cells.over(grid, 2))
@@ -171,6 +172,9 @@ def _layers(
         scale = np.minimum(scale, fan.distance(middle))
     across = np.clip(2 * most / np.log(np.maximum(scale / width, 2)), fewest, most)
     level = halvings(h, width / across)
+    for corner in smooth_corners(problem) if problem.dimension == 2 else ():
+        # The grid's own fits serve in a corner that is smooth, and not sharp enough for a fan.
+        level *= np.linalg.norm(samples.points[:, which] - corner.point[:, None], axis=0) > width
     if problem.dimension == 3 and len(which):
         # A wedge is thin at every scale. In 2D a fan takes its tip, but in 3D nothing does.
         level *= ~in_wedge(problem, middle, direction, width, material[which])

@@ -9,12 +9,13 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats
 from fdrun.patches.band import Band
-from fdrun.patches.needs import Needs, halvings
+from fdrun.patches.needs import Needs, halvings, in_cusp
 from fdrun.patches.small_features import Features, Layers, bounding_functions
 from fdrun.problems.diffusion import Problem
 
 _COVERED_ALONG, _TAKEN_ACROSS = 0.83, 0.25
-"""In its sizes from the centre and from the guide, the part of a band whose layers no grid needs."""
+"""In its sizes from the centre and from the guide, the part of a band whose layers no grid
+needs."""
 _TAKEN_ALONG = 0.72
 """The next band starts from here, so that the two overlap."""
 _STEPS = 11.0
@@ -28,31 +29,41 @@ _PER_BEND = 0.42
 _LEAST_WIDTHS = 8.0
 """A band that is smaller than this many widths of its layer saves too little."""
 _SHRINK = 0.7
-_MOST_BANDS, _MOST_ATTEMPTS = 200, 800
+_MOST_BANDS, _MOST_ATTEMPTS = 200, 600
 
 
 class Banding:
     def __init__(
-        self, problem: Problem, h: float, singular: Floats, found: Features, small: Needs
+        self,
+        problem: Problem,
+        h: float,
+        singular: Floats,
+        unserved: Floats,
+        found: Features,
+        small: Needs,
     ) -> None:
         """`small` are the bends and narrow data. To a much larger band, they are singular
         points."""
         self.problem, self.h, self.functions = problem, h, bounding_functions(problem)
         self.singular, self.edge_points, self.small = singular, found.edge_points, small
+        self.unserved = unserved
         self.bands: list[Band] = []
         self._attempts = 0
 
     def take(self, layers: Layers, cell: float) -> Bools:
-        """Lay more bands, and say which samples lie under one with the whole of their cells."""
+        """Lay more bands, and say which samples need no grid.
+
+        Those lie under a band with the whole of their cells, or else too deep in a cusp to follow.
+        """
+        taken = in_cusp(layers.middle, layers.level, self.unserved, self.h)
         if self.problem.dimension == 2:
-            self._lay(layers)
-        taken = np.zeros(len(layers.level), dtype=bool)
+            self._lay(layers, taken.copy())
         for band in self.bands:
             taken |= _within(band, layers, _COVERED_ALONG - 1.5 * cell / band.size)
         return taken
 
-    def _lay(self, layers: Layers) -> None:
-        points, taken = layers.samples.points, np.zeros(len(layers.level), dtype=bool)
+    def _lay(self, layers: Layers, taken: Bools) -> None:
+        points = layers.samples.points
         for band in self.bands:
             taken |= _within(band, layers, _TAKEN_ALONG)
         largest = self._largest_sizes(layers)
@@ -62,8 +73,8 @@ class Banding:
             if new := self._largest_at(layers, k, float(largest[k])):
                 self.bands.append(new)
                 taken |= _within(new, layers, _TAKEN_ALONG)
-            failed = np.linalg.norm(points - points[:, k, None], axis=0) < 2 * layers.width[k]
-            worth &= ~taken & ~failed
+            tried = np.linalg.norm(points - points[:, k, None], axis=0) / layers.width[k]
+            worth &= ~taken & (tried > _TAKEN_ALONG * _LEAST_WIDTHS)
 
     def needs(self) -> Needs:
         """The grid that each band wants around it."""

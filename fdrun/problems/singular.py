@@ -48,7 +48,7 @@ def sharp_corners(problem: Problem) -> tuple[Place, ...]:
 
 
 def smooth_corners(problem: Problem) -> tuple[Place, ...]:
-    """The corners at which the solution is smooth. They have no cause, and may have no clearance."""
+    """The corners at which the solution is smooth. Only the sharp ones have a clearance."""
     return tuple(place for place in _all_places(problem) if place.exponent >= SMOOTH)
 
 

@@ -15,6 +15,7 @@ have amplitudes that the far field sets, so they are carried along, and must pas
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,8 @@ below the second times the largest term of about its degree."""
 _CANCELLED_IF_ROUGH = 1e-3
 """The limit of a datum that has no series is read at the probe, and is less accurate."""
 _LEAST_ROUGH_EXPONENT = 0.1
+_NO_SPECIAL_NUMBER = 1.3719
+"""It stands for an unknown eigenvalue, and must not cancel a typed sigma."""
 
 
 @dataclass(frozen=True)
@@ -159,10 +162,22 @@ class Expansion:
             self._systems[times] = system
         return self._systems[times]
 
+    @cached_property
+    def _some_eigenvalue(self) -> float:
+        """Times length². Any will do that makes lambda capacity u as large as the other terms."""
+        p, inside = self.problem, [k for k, sector in enumerate(self.sectors) if sector.material]
+        expanders = [self._in_sector(k) for k in inside]
+        ratios = [
+            largest(expand(p.beta, 1)) / largest(expand(p.capacity, 2)) for expand in expanders
+        ]
+        return _NO_SPECIAL_NUMBER * min(ratios)
+
     def _differential_equation(self, k: int, times: int) -> _Equations:
         s, p, expand = self._algebra, self.problem, self._in_sector(k)
         beta = s.times(expand(p.beta, 1))
         block = -(self.length**2) * s.times(expand(p.sigma, 2))
+        if p.modal:
+            block += self._some_eigenvalue * s.times(expand(p.capacity, 2))
         for factor, derivative in zip(p.axis_factors, s.derivatives, strict=True):
             block += factor * derivative @ beta @ derivative
         source = self.length**2 * expand(_rate(p.source, times), 2)
