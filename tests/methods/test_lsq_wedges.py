@@ -134,7 +134,7 @@ def test_a_narrow_passage_is_warned_about_until_the_grid_resolves_it():
 
 
 def assert_order(family, order, seed):
-    ladder = {2: [32, 64, 128], 4: [32, 56, 96], 6: [32, 48, 80]}[order]
+    ladder = {2: [32, 64, 128], 4: [32, 56, 96], 6: [32, 48, 64, 80, 96]}[order]
     slope, finest = convergence(draw(family, seed)[0], f"lsq{order}", ladder, "direct")
     assert slope > order - 0.4
     assert finest < {2: 2e-3, 4: 2e-6, 6: 1e-7}[order]
