@@ -4,6 +4,7 @@ Each executor yields the runs as they finish.
 """
 
 import contextlib
+import functools
 import os
 import signal
 import threading
@@ -43,7 +44,7 @@ def run(
 def in_turn(experiment: Experiment, tasks: Sequence[Task], started: Started) -> Finished:
     for task in sorted(tasks, key=lambda task: task.n):
         started(task)
-        yield task, compute(experiment, task)
+        yield task, compute(experiment, task, functools.partial(started, task))
 
 
 def _start_worker(parent: int) -> None:

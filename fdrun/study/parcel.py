@@ -7,8 +7,9 @@ stored under the digest of the sender's code, so it refuses the run unless its o
 import functools
 import json
 import socket
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Protocol
 
 from fdrun.config import plugins
 from fdrun.config.experiment import Experiment
@@ -18,7 +19,11 @@ from fdrun.study.one_run import Outcome, Task, compute, failure
 from fdrun.version import __version__
 
 Finished = Generator[tuple[Task, Outcome], None, None]
-Started = Callable[[Task], None]
+
+
+class Started(Protocol):
+    def __call__(self, task: Task, reached: str = "") -> None:
+        """Is told which run is going, and how far in time it has come."""
 
 
 @dataclass(frozen=True)

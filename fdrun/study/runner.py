@@ -13,6 +13,7 @@ from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError, in_problem
 from fdrun.study import diagnosis, executors, memory
 from fdrun.study.admission import admit
+from fdrun.study.histories import with_history_bars
 from fdrun.study.one_run import Outcome, Task
 from fdrun.study.records import Field, Run, Verdict
 from fdrun.study.results import Series, Study
@@ -101,9 +102,10 @@ class _Computer:
         if store and not self.fresh:
             outcomes.update(_stored(store, tasks, self.listener.warn))
 
-        def started(task: Task) -> None:
+        def started(task: Task, reached: str = "") -> None:
             label = self.experiment.methods[task.method].label
-            self.listener.progress(len(outcomes), total, f"{label}, n = {task.n}{remark}")
+            place = ", ".join(filter(None, [label, f"n = {task.n}", reached]))
+            self.listener.progress(len(outcomes), total, place + remark)
 
         missing = [task for task in tasks if task not in outcomes]
         finished = executors.run(self.experiment, missing, started, self.jobs, self.scheduler)
@@ -173,7 +175,8 @@ def _conclude(
     """Add one series to the study, with its warnings and verdicts."""
     experiment = study.experiment
     variant, method = experiment.variant(key[0]), experiment.methods[key[1]]
-    runs, values = with_orders(runs), with_values(variant.swept)
+    runs = with_history_bars(variant, method, with_orders(runs))
+    values = with_values(variant.swept)
     summary = summarise(variant, method, runs)
     study.series.append(Series(variant, runs, summary, field))
     # A search that has met its tolerance has left the troubles of its coarse grids behind.

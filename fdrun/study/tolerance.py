@@ -10,6 +10,7 @@ from fdrun.config.experiment import Variant
 from fdrun.methods.base import Method
 from fdrun.study.bars import limiting_places, order_far_from
 from fdrun.study.estimates import fitted_order
+from fdrun.study.histories import at_snapshots
 from fdrun.study.records import Run
 from fdrun.study.summary import summarise
 
@@ -55,6 +56,11 @@ def shortfall(variant: Variant, method: Method, runs: Sequence[Run]) -> Shortfal
             found.append(Shortfall(name, math.inf))
         elif scale > noise:  # Otherwise the scale itself is round-off, as when nothing flows.
             found.append(Shortfall(name, bar / scale, bar <= 2 * noise))
+    for label, bar, scale, noise in at_snapshots(variant, method, runs):
+        if bar is None:
+            found.append(Shortfall(label, math.inf))
+        elif scale > noise:
+            found.append(Shortfall(label, bar / scale, bar <= 2 * noise))
     return max(found, key=lambda s: s.relative, default=Shortfall("", 0.0))
 
 
