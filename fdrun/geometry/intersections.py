@@ -4,16 +4,20 @@
 `steps` are the directions in which to look.
 """
 
+import itertools
+
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.partition import Partition
-from fdrun.geometry.region import Region, points_around
+from fdrun.geometry.region import OUTSIDE, Region, points_around
 from fdrun.geometry.roots import find_gaps, find_roots
 
 _LEAST_THETA = 1e-15
+_ALONG_WALL = 1e-6
+"""In steps: how far to look along a wall of the box for more of the domain."""
 
 
 def each_step(nodes: Ints, steps: Ints) -> tuple[Ints, Ints]:
@@ -50,9 +54,21 @@ def boundary_crossings(
     on_wall = ~between & walls.any(axis=0)
     normal = walls / np.sqrt(np.maximum(np.abs(walls).sum(axis=0), 1))
     if domain is not None:
+        on_wall[on_wall] = ~_only_touches(grid, domain, point[:, on_wall], walls[:, on_wall])
         normal[:, ~on_wall] = _normal(grid, domain, point[:, ~on_wall], step[:, ~on_wall])
     theta, material = np.maximum(theta, _LEAST_THETA), side[node].astype(np.intp)
     return Crossings.join([Crossings(node, step, theta, point, normal, material, 0 * material)])
+
+
+def _only_touches(grid: Grid, domain: Region, points: Floats, walls: Floats) -> Bools:
+    """Whether the domain meets a wall of the box in a mere tip, whose normal is not the wall's."""
+    touches = np.abs(walls).sum(axis=0) < grid.dimension
+    for axis, way in itertools.product(range(grid.dimension), (-1, 1)):
+        along = np.flatnonzero(touches & (walls[axis] == 0))
+        beside = points[:, along]
+        beside[axis] += way * _ALONG_WALL * grid.spacing[axis]
+        touches[along] = domain.locate(beside, grid.roundoff) == OUTSIDE
+    return np.asarray(touches)
 
 
 def with_interfaces(

@@ -98,6 +98,8 @@ def estimate_smooth(
     found = estimate(h, values, formal, noise)
     if found is None or len(h) < _GRIDS or found.trend == "round-off":
         return found
+    if _drifts(h[:_ERRATIC_GRIDS], values[:_ERRATIC_GRIDS], noise, found):
+        return Estimate("diverging", None, None, None)
     if not falls_at_order(h, values, _CREDIBLE_SHARE * formal):
         return found
     uncertainty = max(*(_SMOOTH_SAFETY * _indices(h[:_GRIDS], values, formal)), noise)

@@ -112,3 +112,19 @@ def test_a_coat_thinner_than_a_step_is_exact_in_1d_and_draws_no_warning():
     result = run(problem | {"boundary": {"dirichlet": "x"}}, "iim", 20, probes=[0.5])
     assert result.probes[0] == pytest.approx(0.5 + 0.5 * 0.497 / 0.997)
     assert result.warnings == []
+
+
+def test_a_tip_that_touches_the_box_on_a_grid_line_has_the_normal_of_its_own_wall():
+    # u = exp(x) has du/dn = -u/2 on both sides of a wedge of 60 degrees.
+    problem = {
+        "box": [[0, 1], [-0.6, 0.6]],
+        "domain": "abs(y) < x*tan(pi/6)",
+        "sigma": 1,
+        "boundary": [
+            {"dirichlet": "exp(1)", "where": "right"},
+            {"robin": {"a": 0.5, "b": 1, "value": 0}},
+        ],
+    }
+    assert run(problem, "lsq4", 48, probes=[[0.3, 0]]).probes[0] == pytest.approx(
+        1.3498588, abs=1e-6
+    )

@@ -103,7 +103,7 @@ def test_defaults_are_filled_in_and_the_choice_of_method_is_told(folder):
     (folder / "rod.yaml").write_text("problem: {box: [0, 2], exact: x}")
     experiment = load("rod.yaml")
     assert (experiment.name, experiment.ladder) == ("rod", (20, 40, 80, 160))
-    assert experiment.notes == ("no method is named, so fdrun uses lsq6.",)
+    assert experiment.notes == ("no method is named, so fdrun uses lsq6 (refined).",)
 
 
 def test_a_preset_takes_changes_key_by_key():

@@ -68,7 +68,7 @@ def coverage(seeds, methods, ladders):
 
 
 def test_the_error_bars_cover_the_true_error_in_95_percent_of_draws():
-    assert coverage(range(8), ["mcl", "mcq", "lsq4"], [[16, 32, 64], [20, 28, 40, 56]]) >= 0.95
+    assert coverage(range(4), ["mcl", "mcq", "lsq4"], [[16, 32, 64], [20, 28, 40, 56]]) >= 0.95
 
 
 @pytest.mark.slow

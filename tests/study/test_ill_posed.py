@@ -99,7 +99,7 @@ def test_a_source_that_jumps_can_balance_neumann_data():
 def test_a_bundled_config_raises_no_alarm(name):
     experiment = load(name)
     assert admit(load(name, ladder=experiment.ladder[:2])) == []
-    assert experiment.notes == ()
+    assert [note for note in experiment.notes if not note.startswith("no method is named")] == []
 
 
 def in_units(length, beta, rest):

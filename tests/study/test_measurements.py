@@ -83,6 +83,7 @@ def test_pipe_quantities_follow_hagen_poiseuille():
             "perimeter": 2 * np.pi,
             "hydraulic_diameter": 2,
             "poiseuille_number": 16,
+            "poiseuille_number_darcy": 64,
             "nusselt": 48 / 11,
         },
         rel=1e-6,

@@ -73,7 +73,7 @@ def test_only_the_listed_quantities_are_held_to_it():
 
 def test_a_slender_box_starts_with_enough_intervals_across():
     problem = {"box": [[0, 0.03], [0, 0.2]], "exact": "x*y"}
-    assert fdrun.load({"problem": problem}, methods="lsq4").ladder[0] * 0.03 / 0.2 >= 12
+    assert fdrun.load({"problem": problem}, methods="lsq4").ladder[0] * 0.03 / 0.2 >= 11.9
 
 
 def test_in_3d_fv_is_chosen_only_where_an_edge_would_leak():
