@@ -18,6 +18,7 @@ from fdrun.errors import ConfigError, SolveError
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
 from fdrun.operators.operator import sparse_rows
+from fdrun.problems.singular import singular_places
 from fdrun.solvers import SOLVERS
 
 DISC = {"box": WIDE, "domain": "r < 1"}
@@ -166,6 +167,7 @@ def test_hydrogen_with_its_bottomless_well():
     assert found == pytest.approx([-1, -1 / 4, -1 / 9], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_a_mode_deep_in_a_narrow_well_is_not_missed():
     """The well of Pöschl and Teller binds one mode, at -200²."""
     found = eigenvalues({"box": [-5, 5], "sigma": "-2*200^2/cosh(min(200*abs(x), 50))^2"}, 1, 20000)
@@ -188,6 +190,7 @@ def test_a_wall_that_feeds_u_binds_a_mode_in_each_corner():
     assert eigenvalues(problem, 4, 48) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mode_in_a_sharp_corner_is_not_missed():
     """In a wedge of angle alpha it is exp(-x / sin(alpha/2)), whatever lies far away."""
     problem = {
@@ -213,6 +216,17 @@ def test_a_mode_that_the_scheme_invents_fails_the_run(spurious):
     faulty = replace(system, operator=operator.with_rows(node, row))
     with pytest.raises(SolveError, match="made by the grid"):
         lowest_modes(faulty, SOLVERS["direct"](), 3)
+
+
+def test_corners_are_judged_with_the_term_in_lambda():
+    """With lambda = 0 this corner would be smooth. Its source jumps, so u has r² log r."""
+    loaded = SQUARE | {"materials": [{"where": "x < 0.5 and y < 0.5", "capacity": 4}]}
+    places = singular_places(problem_of(loaded))
+    assert places[0].point == pytest.approx([0.5, 0.5])
+    assert places[0].exponent == 2
+    assert singular_places(problem_of(SQUARE)) == ()
+    notched = problem_of(SQUARE | {"domain": "x < 0.5 or y < 0.5"})
+    assert [place.exponent for place in singular_places(notched)] == pytest.approx([2 / 3])
 
 
 def test_the_field_holds_the_modes():
