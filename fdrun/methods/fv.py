@@ -17,6 +17,7 @@ class FiniteVolume(Method):
 
     name = "fv"
     order = ORDER
+    conservative = True
     reach = Reach(conditions=("dirichlet", "neumann", "robin"), interfaces=True, materials=True)
 
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from fdrun import clock
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, distinct
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Sparse
@@ -33,18 +33,20 @@ def with_cut_rows(approximate: LinearMap, operator: CutCellOperator) -> LinearMa
     except IllPosedError:
         raise SolveError("the rows along the edge are singular. Use the solver 'direct'.") from None
     # By symmetry, these are the weights of the regular rows on the irregular rows' unknowns.
-    beside = np.unique(coupling.indices[operator.regular[coupling.indices]])
+    beside = distinct(coupling.indices[operator.regular[coupling.indices]])
     to_beside = sparse.csr_array(coupling[:, beside].T)
-    anchors = np.unique(extension.indices)
+    anchors = distinct(extension.indices)
     extension = extension[:, anchors]
     gathering = sparse.csr_array(extension.T)
+    changed = distinct(rows, beside, anchors)
 
     def precondition(r: Floats) -> Floats:
-        first, left = solve(r[rows]), r.copy()
-        left[beside] += to_beside @ first
-        left[rows] -= block @ first
-        left[anchors] += gathering @ left[grid.size :]
-        e = approximate(left)
+        first, kept = solve(r[rows]), r[changed]
+        r[beside] += to_beside @ first
+        r[rows] -= block @ first
+        r[anchors] += gathering @ r[grid.size :]
+        e = approximate(r)
+        r[changed] = kept
         e[grid.size :] = extension @ e[anchors]
         e[rows] += first
         e[rows] += solve(r[rows] + coupling @ e - reaction * e[rows])

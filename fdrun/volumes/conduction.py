@@ -29,6 +29,13 @@ from fdrun.volumes.elements import Elements
 GHOST_PENALTY = 0.03
 """Relative to the conductance of a whole cell's side. More of it adds to the error, and less of it
 needs a larger penalty in Nitsche's terms."""
+_FILLED = 1 - 1e-9
+"""The share of a cell that counts as all of it."""
+
+
+def _ghost_share(fill: Floats, support: Floats) -> Floats:
+    """The ghost penalty, which fades as an element comes to fill as much as its neighbours do."""
+    return np.asarray(GHOST_PENALTY * support * np.maximum(_FILLED - fill / support, 0) ** 2)
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,8 @@ class Links:
 
     start: Ints
     end: Ints
-    fill: Floats
-    """The largest share of its cell that an element or whole cell beside the link fills."""
+    need: Floats
+    """The beta of the ghost penalty that it needs: none beside a cell that is well filled."""
 
     def in_line(self) -> tuple[Ints, Ints]:
         """Every two links of which the second starts where the first ends."""
@@ -64,18 +71,23 @@ class Conduction:
         return used, np.searchsorted(used, self.elements.entries)
 
     def most_nearby(self, values: Floats, in_whole_cells: float = 0.0) -> Floats:
-        """For each element, the largest value among those that share an unknown with it."""
-        return np.asarray(self._most_at_unknowns(values, in_whole_cells)[self._numbering[1]].max(0))
+        """For each element, the largest value among those that it can lean on.
 
-    def _most_at_unknowns(self, values: Floats, in_whole_cells: float = 0.0) -> Floats:
+        They are the elements around its corners that lie in its material. An element with no such
+        corner is part of a thin layer or a tip, and leans on its own kind alone. The body at the
+        root of a fin would make it far too stiff.
+        """
         (used, number), cells = self._numbering, self.elements.cells
-        most = np.zeros(len(used))
+        inside = self.elements.entries < cells.grid.size
+        thin = ~inside.any(axis=0)
+        at_nodes, in_layers = np.zeros((2, len(used)))
         if in_whole_cells:
             nodes = used[used < cells.grid.size]
-            most[: len(nodes)] = in_whole_cells * (cells.whole_share(nodes, cells.offsets) > 0)
+            at_nodes[: len(nodes)] = in_whole_cells * (cells.whole_share(nodes, cells.offsets) > 0)
         for corner in number:
-            np.maximum.at(most, corner, values)
-        return most
+            np.maximum.at(at_nodes, corner, values)
+            np.maximum.at(in_layers, corner[thin], values[thin])
+        return np.asarray(np.where(inside, at_nodes[number], in_layers[number]).max(axis=0))
 
     @cached_property
     def support(self) -> Floats:
@@ -86,8 +98,7 @@ class Conduction:
     def stiffness(self) -> Floats:
         """Roughly, the share of a whole cell's hold on the gradient that each element has: by its
         own fill, and through the ghost penalty."""
-        fill, support = self.elements.fill, self.support
-        return fill + GHOST_PENALTY * support * (1 - fill / support) ** 2
+        return self.elements.fill + _ghost_share(self.elements.fill, self.support)
 
     @cached_property
     def _beta_weights(self) -> Floats:
@@ -147,28 +158,27 @@ class Conduction:
             starts = starts[cells.whole_share(starts, cells.offsets[first]) > 0]
             start = np.append(elements.entries[first], starts)
             end = np.append(elements.entries[last], starts + stride)
-            fill = np.append(np.tile(elements.fill, len(first)), np.ones(len(starts)))
+            table = np.tile([elements.fill, self.support, self.beta], len(first))
+            table = np.hstack([table, np.tile([[1.0], [1.0], [0.0]], len(starts))])
             keys = start * elements.length + end
             order = np.argsort(keys, kind="stable")
             runs = np.flatnonzero(np.diff(keys[order], prepend=-1))
+            fill, support, beta = np.maximum.reduceat(table[:, order], runs, axis=1)
             one = order[runs]
-            found.append(Links(start[one], end[one], np.maximum.reduceat(fill[order], runs)))
+            found.append(Links(start[one], end[one], beta * _ghost_share(fill, support)))
         return found
 
     def ghost_penalty(self) -> tuple[Ints, Floats]:
         """Unknowns in threes along a grid line, and the weight on the square of their second
-        difference. The weight fades as the weaker of the two links comes to be well supported."""
-        support, beta = (self._most_at_unknowns(a) for a in (self.support, self.beta))
-        used, triples, weights = self._numbering[0], [], []
+        difference, which the needier of their two links sets."""
+        triples, weights = [], []
         for links, per_side in zip(self.links, self._per_side, strict=True):
             a, b = links.in_line()
-            weaker = np.minimum(links.fill[a], links.fill[b])
-            a, b, weaker = (x[weaker < 1 - 1e-9] for x in (a, b, weaker))
-            middle = np.searchsorted(used, links.end[a])
-            lack = np.maximum(1 - weaker / support[middle], 0)
+            need = np.maximum(links.need[a], links.need[b])
+            a, b, need = (x[need > 0] for x in (a, b, need))
             triples.append(np.array([links.start[a], links.end[a], links.end[b]]))
-            weights.append(per_side * (support * beta)[middle] * lack**2)
-        return np.hstack(triples), GHOST_PENALTY * self.elements.cells.volume * np.hstack(weights)
+            weights.append(per_side * self.elements.cells.volume * need)
+        return np.hstack(triples), np.hstack(weights)
 
     def in_whole_cells(self, nodes: Ints, beta: Nodal) -> Sparse:
         """The rows of these nodes, from the whole cells around them. `beta` is at the nodes."""

@@ -36,8 +36,14 @@ class Multilinear(Reconstruction):
         self._regular = operator.regular
 
     def unseen(self, wall: Floats, interfaces: Floats) -> Floats | None:
-        """The scheme integrates along every edge, whether or not a grid line crosses it."""
-        return None
+        """A fin or tip that holds no node has elements of its own. But u cannot bend around a
+        hole or a grain that lies between the nodes, so that still counts."""
+        grid, offsets = self.cut.grid, self.elements.cells.offsets[:, None]
+
+        def among_nodes(points: Floats) -> Floats:
+            return points[:, self.cut.unknown.ravel()[cell_at(grid, points) + offsets].any(axis=0)]
+
+        return super().unseen(among_nodes(wall), among_nodes(interfaces))
 
     def evaluate(
         self,

@@ -6,6 +6,7 @@ sides of the curves in the cell. Two fragments belong together unless the straig
 leaves the material through one edge, and comes back through another that faces it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,9 +64,11 @@ class Gaps:
     def fragment_labels(self, points: Floats, cell: Ints) -> Ints:
         """Within a cell, a number shared by the points that are on the same side of every curve."""
         point, curve = self._curves_in(cell)
-        negative = self.edges.curves.values(curve, points[:, point]) < 0
-        tokens = np.random.default_rng(0).integers(1 << 40, size=len(self.edges.curves))
-        sums = np.bincount(point, tokens[curve] * negative, len(cell))
+        curves, at = self.edges.curves, points[:, point]
+        # One curve can be both walls of a gap, as a thin ellipse is. Its slope tells them apart.
+        negative = np.vstack([curves.values(curve, at), curves.gradient(curve, at)]) < 0
+        tokens = np.random.default_rng(0).integers(1 << 40, size=(len(negative), len(curves)))
+        sums = np.bincount(point, np.sum(tokens[:, curve] * negative, axis=0), len(cell))
         return np.asarray(np.unique(sums, return_inverse=True)[1])
 
     def between(self, start: Floats, end: Floats, side: Ints, *cells: Ints) -> Bools:
@@ -73,17 +76,13 @@ class Gaps:
         curves = self.edges.curves
         way, curve = (np.concatenate(p) for p in zip(*map(self._curves_in, cells), strict=True))
         way, curve = np.divmod(distinct(way * len(curves) + curve), len(curves))
-        before, after = (curves.values(curve, p[:, way]) < 0 for p in (start, end))
-        way, curve, rising = (a[before != after] for a in (way, curve, before))
-        sense = np.where(rising, 1.0, -1.0)
-
-        origin, step = start[:, way], (end - start)[:, way]
-        t = np.zeros(len(way))
-        for bit in range(1, _BISECTIONS + 1):
-            trial = t + 0.5**bit
-            t = np.where(sense * curves.values(curve, origin + trial * step) < 0, trial, t)
-        crossing = origin + t * step
-        onward = sense * curves.normal(curve, crossing)
+        way, curve, origin, end = self._monotone(way, curve, start[:, way], end[:, way])
+        before, after = (curves.values(curve, p) < 0 for p in (origin, end))
+        way, curve, origin, end, rising = (
+            a[..., before != after] for a in (way, curve, origin, end, before)
+        )
+        crossing = _bisected(lambda p: (curves.values(curve, p) < 0) == rising, origin, end)
+        onward = np.where(rising, 1, -1) * curves.normal(curve, crossing)
         behind, ahead = (
             self._holds(crossing + way_off * 8 * self.roundoff * onward, side[way])
             for way_off in (-1, 1)
@@ -93,6 +92,27 @@ class Gaps:
         entering[:, way[ahead & ~behind]] = -onward[:, ahead & ~behind]
         return np.asarray(np.sum(leaving * entering, axis=0) < _SAME_EDGE)
 
+    def _monotone(
+        self, way: Ints, curve: Ints, start: Floats, end: Floats
+    ) -> tuple[Ints, Ints, Floats, Floats]:
+        """The ways, each broken in two where its curve's level turns back."""
+        curves = self.edges.curves
+
+        def falls(points: Floats, which: Ints) -> Bools:
+            slope = curves.gradient(curve[which], points) * (end[:, which] - start[:, which])
+            return np.asarray(slope.sum(axis=0) < 0)
+
+        every = np.arange(len(way))
+        at_start = falls(start, every)
+        turns = np.flatnonzero(at_start != falls(end, every))
+        middle = end.copy()
+        middle[:, turns] = _bisected(
+            lambda p: falls(p, turns) == at_start[turns], start[:, turns], end[:, turns]
+        )
+        both = np.append(every, turns)
+        starts, ends = np.hstack([start, middle[:, turns]]), np.hstack([middle, end[:, turns]])
+        return way[both], curve[both], starts, ends
+
     def _curves_in(self, cell: Ints) -> tuple[Ints, Ints]:
         return self.visits.of(np.searchsorted(self.cells, cell))
 
@@ -101,3 +121,12 @@ class Gaps:
         return np.asarray(
             within(problem.region, points) & (problem.partition.side_at(points) == side)
         )
+
+
+def _bisected(holds: Callable[[Floats], Bools], start: Floats, end: Floats) -> Floats:
+    """On each segment, the point at which something that holds at its start ceases to."""
+    t, step = np.zeros(start.shape[1]), end - start
+    for bit in range(1, _BISECTIONS + 1) if len(t) else ():
+        trial = t + 0.5**bit
+        t = np.where(holds(start + trial * step), trial, t)
+    return np.asarray(start + t * step)

@@ -1,0 +1,215 @@
+"""The conservative cut-cell method: exactness, order, balance, thin features and solvers."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from references.cases import problems
+
+import fdrun
+
+SQUARE, CUBE = [[-1, 1]] * 2, [[-1, 1]] * 3
+DISC = "(x - 0.03)**2 + (y + 0.02)**2 < 0.71"
+BALL = "(x - 0.03)**2 + (y + 0.02)**2 + z**2 < 0.71"
+WAVE = "exp(x)*sin(2*y + 0.3) + x**2"
+TWO_WAVES = {"inside": WAVE, "outside": "cos(x + y)"}
+NEUMANN = {"neumann": "exact"}
+
+
+def robin(a):
+    return {"robin": {"a": a, "b": 1, "value": "exact"}}
+
+
+def load(problem, ladder, solver="direct", **keys):
+    config = {"problem": problem, **keys}
+    return fdrun.load(config, methods="fv", ladder=ladder, solver=solver)
+
+
+def solve(problem, ladder, solver="direct", **keys):
+    with warnings.catch_warnings(action="ignore"):
+        runs = fdrun.run(load(problem, ladder, solver, **keys)).runs
+    assert [run.message for run in runs if run.status == "failed"] == []
+    return runs
+
+
+def assert_second_order(runs, constant, norm="l2"):
+    """The largest error depends on how the edge cuts one cell, so its slope needs a long ladder."""
+    n, errors = np.array([(run.n, run.errors[norm]) for run in runs]).T
+    assert -np.polyfit(np.log(n), np.log(errors), 1)[0] > 1.8
+    assert max(run.errors["max"] * run.n**2 for run in runs) < constant
+
+
+SMOOTH = {
+    "box": {"exact": WAVE},
+    "dirichlet": {"domain": DISC, "exact": WAVE},
+    "neumann": {"domain": DISC, "exact": WAVE, "boundary": NEUMANN},
+    "robin": {"domain": DISC, "exact": WAVE, "boundary": robin(2), "beta": "2 + x*y", "sigma": 1},
+    "stiff robin": {"domain": DISC, "exact": WAVE, "boundary": robin(2000)},
+    "contrast": {
+        "interface": "x**2 + 2*y**2 < 0.4",
+        "exact": TWO_WAVES,
+        "beta": {"inside": 1000, "outside": "1 + x**2"},
+    },
+    "on a grid line": {
+        "interface": "x < 0",
+        "exact": TWO_WAVES,
+        "beta": {"inside": 10, "outside": 1},
+    },
+}
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_second_order_in_2d(name):
+    assert_second_order(solve({"box": SQUARE, **SMOOTH[name]}, [24, 48]), 6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"domain": BALL},
+        {"domain": BALL, "boundary": NEUMANN, "sigma": 1},
+        {"domain": BALL, "boundary": robin(2)},
+        {"interface": "r < 0.6", "beta": {"inside": 10, "outside": 1}},
+    ],
+)
+def test_second_order_in_3d(problem):
+    problem = {"box": CUBE, "exact": f"({WAVE})*cos(z)", **problem}
+    assert_second_order(solve(problem, [28, 56], "multigrid"), 8)
+
+
+@pytest.mark.parametrize("resistance", [1e-6, 0.01, 3])
+@pytest.mark.parametrize("box", [[[-1, 1]], SQUARE])
+def test_second_order_across_a_contact(box, resistance):
+    y = "y" if len(box) > 1 else "0.2"
+    problem = {
+        "box": box,
+        "materials": [
+            {"name": "core", "where": f"x**2 + {y}**2 < 0.37", "beta": 7, "exact": f"exp(x + {y})"},
+            {"name": "rest", "beta": "1 + x**2", "exact": f"cos(2*x - {y})"},
+        ],
+        "contacts": [{"between": ["core", "rest"], "resistance": resistance}],
+    }
+    assert_second_order(solve(problem, [24, 72]), 6)
+
+
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(
+    angle=st.floats(0, 3.1),
+    offset=st.sampled_from([0, 1e-13, 1e-9, 1e-4, 0.07, 0.25]),
+    width=st.sampled_from([1e-6, 0.01, 0.25, 0.4]),
+    contrast=st.sampled_from([1e-4, 1, 1e4]),
+)
+def test_a_layer_is_exact_for_lines_and_leaves_the_matrix_definite(angle, offset, width, contrast):
+    across = f"({math.cos(angle):.3f}*x + {math.sin(angle):.3f}*y - {offset})"
+    problem = {
+        "box": SQUARE,
+        "interface": f"0 < {across} < {width}",
+        "beta": {"inside": contrast, "outside": 1},
+        "exact": {"inside": "1 + x - 2*y", "outside": "3*x + y"},
+    }
+    assert solve(problem, [8])[0].errors["max"] < 1e-7
+    with warnings.catch_warnings(action="ignore"):
+        matrix = -fdrun.assemble(load(problem, [8]), 8).matrix.toarray()
+    size = np.sqrt(np.diag(matrix))
+    matrix /= size * size[:, None]
+    assert np.abs(matrix - matrix.T).max() < 1e-9
+    assert np.linalg.eigvalsh(matrix)[0] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layer", ["0.52 < r < 0.521", "(r - 0.5205)**2 < 0.0005**2"])
+def test_a_layer_that_holds_no_node_resists(layer):
+    problem = {
+        "box": [[0, 1], [0, 1]],
+        "domain": "0.2 < r < 0.9",
+        "interface": layer,
+        "beta": {"inside": 0.001, "outside": 1},
+        "boundary": [
+            {"neumann": 0, "where": "x <= 0 or y <= 0"},
+            {"dirichlet": 1, "where": "r < 0.3"},
+            {"dirichlet": 0},
+        ],
+    }
+    (run,) = solve(problem, [96], probes=[[0.5205 * 0.6, 0.5205 * 0.8]])
+    resistance = math.log(0.9 / 0.2) + 999 * math.log(0.521 / 0.52)
+    assert run.quantities["flux_2"] == pytest.approx(math.pi / 2 / resistance, rel=3e-3)
+    outside = math.log(0.9 / 0.521) + 1000 * math.log(0.521 / 0.5205)
+    assert run.probes[0] == pytest.approx(outside / resistance, abs=2e-3)
+
+
+def test_a_fin_that_holds_no_node_conducts():
+    problem = {
+        "box": [[0, 1], [0, 1]],
+        "domain": "x < 0.2 or x > 0.8 or 0.51 < y < 0.5101",
+        "boundary": [
+            {"dirichlet": 1, "where": "x <= 0"},
+            {"dirichlet": 0, "where": "x >= 1"},
+            {"neumann": 0},
+        ],
+    }
+    (run,) = solve(problem, [40], probes=[[0.35, 0.51005]])
+    assert run.quantities["flux_1"] == pytest.approx(1e-4 / 0.6, rel=5e-3)
+    assert run.probes[0] == pytest.approx(0.75, abs=2e-3)
+
+
+def test_heat_balances_with_every_term():
+    problem = {
+        "box": SQUARE,
+        "domain": "polygon([[-1, -1], [1, -0.8], [0.13, 0.07], [0.9, 1], [-1, 0.7]])",
+        "interface": "(x + 0.4)**2 + y**2 < 0.1",
+        "beta": {"inside": 300, "outside": "1 + x**2"},
+        "sigma": "1 + y",
+        "source": "exp(x) + where(x < -0.21, 3, 0)",
+        "boundary": [
+            {"dirichlet": "y", "where": "x <= -1"},
+            {"convection": {"h": 5, "ambient": 2}, "where": "y < 0"},
+            {"flux": "x"},
+        ],
+    }
+    assert solve(problem, [31])[0].imbalance < 1e-9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "bound"), [("notch", 2e-3), ("heater", 2e-3), ("triangle", 5e-3)])
+def test_corners_against_finite_elements(name, bound):
+    case = next(case for case in problems() if case.name == name)
+    (run,) = solve(case.config["problem"], [128], probes=case.config["probes"])
+    assert case.error("probe_1", run.probes[0], run.quantities) < bound
+    assert run.imbalance < 1e-9
+
+
+def test_second_order_in_time_dependent_problems():
+    problem = {
+        "kind": "heat",
+        "box": SQUARE,
+        "domain": DISC,
+        "exact": f"cos(3*t)*({WAVE})",
+        "boundary": robin(2),
+        "end_time": 0.3,
+    }
+    assert_second_order(solve(problem, [20, 40]), 6)
+
+
+def test_each_floating_piece_has_its_own_level():
+    problem = {"box": SQUARE, "domain": "r < 0.9 and abs(x - 0.01) > 0.002", "exact": WAVE}
+    (run,) = solve({**problem, "boundary": NEUMANN}, [40])
+    assert run.errors["max"] < 6 / 40**2
+
+
+@pytest.mark.parametrize("solver", ["multigrid", "amg", "gauss-seidel"])
+def test_solvers_agree(solver):
+    problem = {"box": SQUARE, "domain": DISC, "source": 1, "boundary": {"dirichlet": "x"}}
+    (direct,), (other,) = solve(problem, [16]), solve(problem, [16], solver)
+    assert other.quantities["mean"] == pytest.approx(direct.quantities["mean"], rel=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["dirichlet", "neumann", "robin", "contrast"])
+def test_max_norm_and_multigrid_on_a_long_ladder(name):
+    runs = solve({"box": SQUARE, **SMOOTH[name]}, [32, 64, 128, 256, 512], "multigrid")
+    assert_second_order(runs, 7, "max")
+    assert runs[-1].solver.iterations <= min(runs[2].solver.iterations + 3, 16)
