@@ -9,14 +9,17 @@ at the position ξ in the unit cell. This is of the scheme's order, but it chang
 grid to grid at a fixed point, and would spoil an estimate of the error. So it is taken off.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.volumes.cells import cell_at, hat_slopes, hats
 from fdrun.volumes.conduction import Links
 from fdrun.volumes.elements import Elements
+from fdrun.volumes.unresolved import sagging_layer, without_own_unknowns
 
 _NUDGE = 16
 """The round-offs by which a point is moved off a wall, to find its side of a thin gap."""
@@ -35,15 +38,15 @@ class Multilinear(Reconstruction):
         self.vector, self.elements, self.links = vector, elements, links
         self._regular = operator.regular
 
+    @cached_property
+    def smooth(self) -> Bools:
+        """The cut's crossings miss a layer that lies between two nodes of one material."""
+        return self._regular[: self.cut.grid.size].reshape(self.cut.grid.shape)
+
     def unseen(self, wall: Floats, interfaces: Floats) -> Floats | None:
-        """A fin or tip that holds no node has elements of its own. But u cannot bend around a
-        hole or a grain that lies between the nodes, so that still counts."""
-        grid, offsets = self.cut.grid, self.elements.cells.offsets[:, None]
-
-        def among_nodes(points: Floats) -> Floats:
-            return points[:, self.cut.unknown.ravel()[cell_at(grid, points) + offsets].any(axis=0)]
-
-        return super().unseen(among_nodes(wall), among_nodes(interfaces))
+        doubtful = (without_own_unknowns(self.cut, self.elements, p) for p in (wall, interfaces))
+        point = super().unseen(*doubtful)
+        return sagging_layer(self.elements) if point is None and interfaces.size else point
 
     def evaluate(
         self,

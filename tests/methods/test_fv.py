@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from references.cases import problems
 
 import fdrun
+from fdrun.geometry.grid import Grid
 
 SQUARE, CUBE = [[-1, 1]] * 2, [[-1, 1]] * 3
 DISC = "(x - 0.03)**2 + (y + 0.02)**2 < 0.71"
@@ -93,7 +94,7 @@ def test_second_order_across_a_contact(box, resistance):
         ],
         "contacts": [{"between": ["core", "rest"], "resistance": resistance}],
     }
-    assert_second_order(solve(problem, [24, 72]), 6)
+    assert_second_order(solve(problem, [24, 72] if len(box) > 1 else [24, 96, 384]), 6)
 
 
 @settings(max_examples=5, derandomize=True, deadline=None)
@@ -139,6 +140,37 @@ def test_a_layer_that_holds_no_node_resists(layer):
     assert run.quantities["flux_2"] == pytest.approx(math.pi / 2 / resistance, rel=3e-3)
     outside = math.log(0.9 / 0.521) + 1000 * math.log(0.521 / 0.5205)
     assert run.probes[0] == pytest.approx(outside / resistance, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("inside", "resolved"),
+    [
+        ("0 < x + 0.3*y - 0.013 < 1e-5", True),
+        ("r < 0.52", True),
+        ("(x - 0.03)**2 + (y - 0.03)**2 < 0.01**2", False),
+        ("0.52 < r < 0.52001", False),
+    ],
+)
+def test_what_it_cannot_resolve_is_pointed_out(inside, resolved):
+    problem = {"box": SQUARE, "interface": inside, "beta": {"inside": 1e-5, "outside": 1}}
+    experiment = load({**problem, "boundary": {"dirichlet": "x"}}, [24])
+    grid = Grid.over(experiment.variant().case.problem.box, 24)
+    u = experiment.variant().case.solve(experiment.methods[0], grid, experiment.solver).u
+    assert (
+        u.unseen(u.elements.cells.wall.points, u.elements.cells.near.points) is None
+    ) == resolved
+
+
+def test_a_film_between_two_nodes_is_exact_in_its_integrals():
+    problem = {
+        "box": [[0, 1], [0, 1]],
+        "interface": "0.513 < x < 0.514",
+        "beta": {"inside": 0.001, "outside": 1},
+        "boundary": [{"dirichlet": "x", "where": "xmin or xmax"}, {"flux": 0}],
+    }
+    (run,) = solve(problem, [24], probes=[[0.5135, 0.3]])
+    assert run.probes[0] == pytest.approx(1.013 / 1.999, abs=1e-10)
+    assert run.quantities["mean"] == pytest.approx((0.5 + 0.999 * 0.4865) / 1.999, abs=1e-10)
 
 
 def test_a_fin_that_holds_no_node_conducts():
