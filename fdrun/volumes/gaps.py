@@ -78,9 +78,9 @@ class Gaps:
         way, curve = np.divmod(distinct(way * len(curves) + curve), len(curves))
         way, curve, origin, end = self._monotone(way, curve, start[:, way], end[:, way])
         before, after = (curves.values(curve, p) < 0 for p in (origin, end))
-        way, curve, origin, end, rising = (
-            a[..., before != after] for a in (way, curve, origin, end, before)
-        )
+        crossed = before != after
+        way, curve, rising = way[crossed], curve[crossed], before[crossed]
+        origin, end = origin[:, crossed], end[:, crossed]
         crossing = _bisected(lambda p: (curves.values(curve, p) < 0) == rising, origin, end)
         onward = np.where(rising, 1, -1) * curves.normal(curve, crossing)
         behind, ahead = (
