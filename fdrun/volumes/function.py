@@ -26,6 +26,9 @@ _NUDGE = 16
 
 
 class Multilinear(Reconstruction):
+    linear = False
+    """The second differences are limited, so the function is not linear in the vector."""
+
     def __init__(
         self,
         operator: Operator,
