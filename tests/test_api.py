@@ -1,6 +1,7 @@
 """fdrun from Python."""
 
 import json
+import runpy
 import threading
 from pathlib import Path
 
@@ -76,6 +77,39 @@ def test_doubts_and_missed_expectations_are_warnings():
     messages = " ".join(str(warning.message) for warning in caught)
     assert "disagrees with 'exact'" in messages
     assert "missed an expectation" in messages
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_run_takes_a_path_with_settings_and_gives_values_with_their_bars(folder):
+    rod = "problem: {box: [0, 1], source: exp(x), boundary: {dirichlet: 0}}\nprobes: 0.5\n"
+    (folder / "rod.yaml").write_text(rod + "name: <b>rod")
+    settings = {"sweep.beta": np.array([1, 4]), "problem.sigma": 0}
+    results = fdrun.run("rod.yaml", methods="mcq,lsq4", ladder=[8, 16, 32], settings=settings)
+    true = (np.exp(0.5) - (1 + np.e) / 2) / 4
+    best, second_order = (results.value("probe_1", method, beta=4) for method in (None, "mcq"))
+    assert abs(best.value - true) <= best.uncertainty < second_order.uncertainty / 10
+    assert abs(second_order.value - true) <= second_order.uncertainty
+    assert "<table>" in results._repr_html_()
+    assert "<b>rod" not in results._repr_html_()
+    for name, point, advice in [("probe_1", {}, "beta = 4"), ("prob_1", {"beta": 1}, "'probe_1'")]:
+        with pytest.raises(fdrun.ConfigError, match=advice):
+            results.value(name, **point)
+
+
+def test_a_field_is_as_accurate_between_the_nodes_as_on_them_and_is_drawn(folder):
+    field = fdrun.run(DISC, methods="lsq6", ladder=[32], store="kept").field()
+    x, y = np.linspace(-0.55, 0.55, 7)[:, None], np.array([-0.57, 0.013, 0.3])
+    assert field(x, y) == pytest.approx(np.exp(x) * y, abs=1e-8)
+    assert (type(field(0.1, 0.2)), np.isnan(field([0.9, 7, np.nan], 0)).all()) == (float, True)
+    assert field.plot("u.pdf")._repr_png_().startswith(b"\x89PNG")
+    assert (folder / "u.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_example_script_runs(folder, capsys):
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "plate.py"))
+    assert "With k = 167, the peak is 9" in capsys.readouterr().out
+    assert (folder / "plate.png").exists()
 
 
 def run_cell(source, **variables):

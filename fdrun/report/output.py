@@ -73,8 +73,8 @@ def write_study(
         first = tables.headline(study, "answer")
         best, others = _solutions(study, gallery, every=solutions)
         failed = [Items("Failed runs", reasons)] if (reasons := tables.failures(study)) else []
-        body: list[page.Part] = [first[0], *_sweep(study, gallery), *best[:1], *first[1:]]
-        body += [*failed, *doubts, *best[1:], *_lines(study, gallery)]
+        body: list[page.Part] = [first[0], *best[:1], *first[1:], *failed, *doubts]
+        body += [*_sweep(study, gallery), *best[1:], *_lines(study, gallery)]
         body += [Heading("Evidence"), *_evidence(study, gallery, results[len(first) :], failed)]
         if others:
             body += [Heading("Other solutions"), *others]
@@ -154,7 +154,7 @@ def _solutions(study: Study, gallery: _Gallery, *, every: bool) -> tuple[list[Bl
             out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", field))
             if len(field.axes) > 1:
                 out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", field))
-        for chart in _charts(field, stem) if pictured else ():
+        for chart in _charts(field, stem, patches=every and series is best) if pictured else ():
             (first if series is best else others).append(gallery.add(chart, minor=not every))
         del field
     if gallery and every and len(solved) > _MOST_PICTURED:
@@ -171,9 +171,10 @@ def _most_accurate(group: Sequence[Series]) -> Series | None:
     return min(group, key=error, default=None)
 
 
-def _charts(field: SolvedField, stem: str) -> Iterator[Chart]:
+def _charts(field: SolvedField, stem: str, *, patches: bool) -> Iterator[Chart]:
     origin = field.origin
-    yield field.chart(f"solution-{stem}")
+    what = "solution" if field.modes is None else "modes"
+    yield field.chart(f"{what}-{stem}", patches=patches)
     if field.snapshots is not None:
         problem = origin.series.variant.case.problem
         yield snapshot_chart(f"snapshots-{stem}", origin.title, problem, field)
@@ -197,5 +198,5 @@ def _outcome(study: Study) -> str:
     if verdicts:
         parts.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations were met.")
     if study.warnings:
-        parts.append(f"Read the {counted(len(study.warnings), 'warning')} below.")
+        parts.append(f"See below for {counted(len(study.warnings), 'warning')}.")
     return " ".join(parts)

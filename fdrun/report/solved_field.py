@@ -1,6 +1,7 @@
 """A field that can be called at any points, and drawn."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from fdrun.measures.measurement import Measurement
 from fdrun.methods.base import Method
 from fdrun.report.blocks import joined, values
 from fdrun.report.figures.chart import Chart, style_of
+from fdrun.report.figures.modes import modes_chart
 from fdrun.report.figures.render import figure_of, save
 from fdrun.report.figures.solutions import solution_chart
 from fdrun.study.records import Field, Run
@@ -28,6 +30,9 @@ from fdrun.study.results import Series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SAMPLES = 30_000
+"""The points at which a solution with patches is sampled for its picture."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,27 @@ class SolvedField(Field):
             save(figure, path)
         return figure
 
-    def chart(self, name: str) -> Chart:
-        origin = self.origin
+    def chart(self, name: str, *, patches: bool = True) -> Chart:
+        """Without `patches` it shows their values at the base grid's nodes only, and is quicker."""
+        origin, drawn = self.origin, Field(self.axes, self.u, self.side, self.error)
+        if self.modes is not None:
+            problem = origin.series.variant.case.problem
+            return modes_chart(name, origin.title, problem, self, origin.run)
+        if patches and self._hides_detail():
+            drawn = dataclasses.replace(drawn, u=self._sampled())
         style = style_of(origin.method, origin.experiment.methods)
-        return solution_chart(name, origin.title, origin.series.variant.case, self, style)
+        return solution_chart(name, origin.title, origin.series.variant.case, drawn, style)
+
+    def _hides_detail(self) -> bool:
+        """Whether patches hold what a picture could show. A run in time is too dear to repeat."""
+        run = self.origin.run
+        patched = getattr(self.origin.method, "refine", False) and run.unknowns != np.count_nonzero(
+            self.side
+        )
+        coarse = self.u.ndim == 2 and self.u.size < _SAMPLES / 3
+        return bool(patched and coarse and not run.time_steps)
+
+    def _sampled(self) -> Floats:
+        factor = math.sqrt(_SAMPLES / self.u.size)
+        x, y = (np.linspace(axis[0], axis[-1], round(factor * len(axis))) for axis in self.axes)
+        return np.asarray(self(x[:, None], y[None, :]))

@@ -65,6 +65,8 @@ def test_list_shows_what_there_is(cli, what, item):
         "solve star --jobs 2 --scheduler unused",
         f"solve star --out {os.devnull}/a",
         "solve star --out " + "a" * 300,
+        "solve star --sweep a",
+        "solve star --tolerance tight",
         "new sttar",
         "reproduce thesis/9.9",
     ],
@@ -135,6 +137,14 @@ def test_a_terminal_that_is_not_utf8_gets_whole_and_valid_output(folder):
     status, out, err = finish(*command, env={"PYTHONIOENCODING": "cp1252"}, encoding="cp1252")
     assert (status, err) == (0, "")
     assert "ação" in out
+
+
+def test_redirected_csv_is_utf8_and_a_notebooks_backend_does_no_harm(folder):
+    (folder / "rod.yaml").write_text(f"{ROD}name: α", encoding="utf-8")
+    env = {"PYTHONIOENCODING": "cp1252", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+    status, out, err = finish("convergence", "rod.yaml", "--format=csv", "--out=o", env=env)
+    assert (status, out.splitlines()[1][:2], err) == (0, "α,", "")
+    assert (folder / "o/convergence.png").exists()
 
 
 def test_a_terminal_sees_a_bar_with_the_current_run(folder):

@@ -52,11 +52,12 @@ _VARIANTS = ("--", ":", "-.")
 
 
 def style_of(method: Method, among: Sequence[Method] = ()) -> Style:
-    """The colour and marker follow from the name alone. Options change the line."""
+    """The colour and marker follow from the name alone. The line tells variants apart."""
     digest = zlib.crc32(method.name.encode())
     colour, marker = (kind[digest % len(kind)] for kind in (_PLUGIN_COLOURS, _PLUGIN_MARKERS))
     style = _METHODS.get(method.name, Style(colour, marker, size=7))
-    if not method.options:
+    namesakes = [other for other in among if other.name == method.name and other != method]
+    if not (method.options and namesakes):
         return style
     variants = [other for other in (*among, method) if other.name == method.name and other.options]
     return replace(style, line=_VARIANTS[variants.index(method) % len(_VARIANTS)])

@@ -41,7 +41,7 @@ def convergence_chart(study: Study) -> Chart:
         curves = list(_curves(study, group, measure, lambda run: run.n))
         guides = _guides(group, measure)
         panel = _panel(group, measure, _LADDER, [*guides, *curves])
-        panels.append(replace(panel, ticks=sorted({r.n for s in group for r in s.runs})))
+        panels.append(replace(panel, ticks=sorted({int(n) for curve in curves for n in curve.x})))
     caption = "Error against the number of intervals. Dotted lines have the slope of an order."
     if study.series[0].variant.case.exact is None:
         caption = (
@@ -97,7 +97,8 @@ def _measures(study: Study) -> list[_Measure]:
         return [error(norm) for norm in study.experiment.norms]
     changes = [change(name) for name in shown_names(first.variant)]
     moving = (m for m in changes if any(not p.round_off for s in study.series for p in m.points(s)))
-    return list(moving)[:_MOST_CHANGES] or changes[:1]
+    most = _MOST_CHANGES if len(study.experiment.sweep) == 1 else 2
+    return list(moving)[:most] or changes[:1]
 
 
 def _curves(

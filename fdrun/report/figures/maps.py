@@ -45,7 +45,9 @@ def field_map(
     contours = not signed if contours is None else contours
     section = section_of(problem, plane and (plane[0], _coordinate(problem, values, plane)))
     values = sliced(values, plane)
-    steps = [math.ceil(count / (_MOST_NODES if contours else _PIXELS)) for count in values.shape]
+    steps = [math.ceil(count / _PIXELS) for count in values.shape]
+    if contours:
+        steps = [math.ceil(math.sqrt(values.size) / _MOST_NODES)] * 2
     thinned = values[:: steps[0], :: steps[1]] if contours else extremes(values, steps)
     x, y = (
         low + (high - low) / (count - 1) * step * np.arange(-_PAST_EDGE, kept + _PAST_EDGE)

@@ -107,10 +107,10 @@ def _label(study: Study, series: Series, swept: dict[str, float]) -> str:
     return joined(series.summary.label if len(study.experiment.methods) > 1 else "", values(swept))
 
 
-def _style(study: Study, series: Series, k: int, swept: Sequence[str] | dict[str, float]) -> Style:
-    """A method's own look, unless curves must also tell the points of a sweep apart."""
+def _style(study: Study, series: Series, k: int, swept: dict[str, float]) -> Style:
+    """A method's own look, if it is methods that the curves must tell apart."""
     methods = study.experiment.methods
-    if not swept:
+    if not swept and len(methods) > 1:
         return style_of(next(m for m in methods if m.label == series.summary.label), methods)
     turn, place = divmod(k, len(COLOURS))
     return Style(COLOURS[place], _MARKERS[place], "--" if turn else "-")

@@ -25,6 +25,8 @@ _ON_EDGE = 1e-7
 """As a share of the box's side."""
 _STRIP = 0.08
 """The height of a 1D problem's drawing, as a share of its length."""
+_SPECK = 5
+"""The vertices of a ring round one lattice point, with the first repeated."""
 _STRAIGHT, _CORNER = 0.1, 0.3
 """In radians, the most that a smooth outline turns at a vertex, and the least for a corner."""
 
@@ -127,7 +129,7 @@ class Section:
         inside = np.pad(holds(self.side), 1)
         x, y = (np.pad(line, 1, mode="edge") for line in self.lattice)
         marching = contour_generator(z=inside.T.astype(float), line_type="Separate")
-        rings = [np.asarray(ring) for ring in marching.lines(0.5)]
+        rings = _without_specks([np.asarray(ring) for ring in marching.lines(0.5)])
         if not rings:
             return []
         halfway = np.concatenate(rings).T
@@ -147,6 +149,16 @@ class Section:
 def section_of(problem: Problem, plane: tuple[int, float] | None = None) -> Section:
     """The pictures of one problem share their outlines."""
     return Section(problem, plane)
+
+
+def _without_specks(rings: list[Floats]) -> list[Floats]:
+    """A lone lattice point just off a larger ring is that ring's sharp tip, and no island."""
+    larger = [ring for ring in rings if len(ring) > _SPECK]
+    if not larger:
+        return rings
+    others = np.concatenate(larger)
+    specks = (ring for ring in rings if len(ring) <= _SPECK)
+    return [*larger, *(s for s in specks if np.abs(others - s[0]).max(axis=1).min() > 3)]
 
 
 def _with_corners(ring: Floats) -> Floats:

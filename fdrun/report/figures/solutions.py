@@ -39,6 +39,7 @@ _MOST_SNAPSHOTS = 9
 
 
 def solution_chart(name: str, title: str, case: Case, field: Field, style: Style) -> Chart:
+    """In 2D, u and the error may be on different grids over the box."""
     problem, label = case.problem, case.equation.symbol
     panels: list[Panel]
     if problem.dimension == 1:

@@ -9,10 +9,13 @@ from typing import Any
 
 from fdrun.config.experiment import Experiment
 from fdrun.formulas.mathml import identifier, partial, to_mathml
-from fdrun.report.blocks import PLUS_MINUS, Block, plain
+from fdrun.report.blocks import PLUS_MINUS, Block, Table, plain
 from fdrun.report.html.stacking import stacked
 from fdrun.report.text.check import conventions, facts, plan
 from fdrun.schema.statement import Fact
+
+_PHONE, _LAPTOP = 42, 105
+"""The characters of a table that fit across each."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,7 @@ def render(
         "cell": lambda text: "±" if text == PLUS_MINUS else plain(text),
         "source": lambda picture: _embedded(picture.formats["svg"]),
         "narrow_source": lambda picture: _embedded(stacked(picture)),
+        "for_screens": _for_screens,
         "kind": lambda block: type(block).__name__,
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
@@ -75,6 +79,22 @@ def render(
         provenance=provenance,
         config=config,
     )
+
+
+def _for_screens(table: Table) -> list[tuple[str, list[Table]]]:
+    """A table's parts by the class of screen that shows them. A number is never cut off."""
+
+    def parts(characters: int) -> list[Table]:
+        return [table] if table.prose else table.split(lambda part: _width(part) <= characters)
+
+    wide, narrow = parts(_LAPTOP), parts(_PHONE)
+    return [("any", wide)] if len(wide) == len(narrow) else [("wide", wide), ("narrow", narrow)]
+
+
+def _width(table: Table) -> float:
+    """A long heading is broken between its words."""
+    heads = (max(head.split() or [""], key=len) for head in table.head)
+    return sum(max(map(len, c)) + 1.3 for c in zip(heads, *table.rows, *table.foot, strict=True))
 
 
 def _embedded(svg: bytes) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from fdrun.config.experiment import Variant
 from fdrun.report.blocks import NOTHING, PLUS_MINUS, Row, Table, joined, place, plain, values
 from fdrun.report.text.numbers import FAILED, bound, value_of
+from fdrun.study.bars import misses_a_feature
 from fdrun.study.results import Series, Study
 
 _EXTREMES = ("min", "max")
@@ -90,7 +91,10 @@ def _why_no_bar(series: Series, name: str) -> str | None:
         return "A value marked 'diverging' does not converge on these grids. Do not use it."
     if len(good) < 3:
         return "Three grids or more give each value an uncertainty."
-    steps = [run.time_steps for run in good[-3:] if run.time_steps]
+    if misses_a_feature(series.variant, good[-1]):
+        return "There is no uncertainty, because the grids miss a part of the shape."
+    fixed = (run for run in good[-3:] if run.time_error is None)
+    steps = [run.time_steps for run in fixed if run.time_steps]
     if any(fine <= coarse for coarse, fine in itertools.pairwise(steps)):
         return (
             "There is no uncertainty, because the time step does not shrink with the grid. "

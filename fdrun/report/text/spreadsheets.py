@@ -88,7 +88,7 @@ def _errors(run: Run, norms: Sequence[str], *, orders: bool = True) -> Record:
 
 
 def _add(record: Record, name: str, value: float | None) -> None:
-    """An integral may be called `n` or `status`."""
+    """A user's integral may be called `uncertainty_max`, say."""
     while name in record:
         name = f"quantity_{name}"
     record[name] = value
