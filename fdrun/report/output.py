@@ -20,12 +20,14 @@ from fdrun.report.blocks import (
 )
 from fdrun.report.figures.chart import Chart
 from fdrun.report.figures.convergence import convergence_chart, cost_chart
+from fdrun.report.figures.history import history_chart
 from fdrun.report.figures.profiles import line_chart, sweep_chart
 from fdrun.report.figures.render import draw, formats
 from fdrun.report.figures.shape import shape_chart
 from fdrun.report.figures.solutions import snapshot_chart
 from fdrun.report.files import fields
 from fdrun.report.files.folder import Folder, distinct_names, folder_name, locked
+from fdrun.report.files.history import history_csv
 from fdrun.report.files.provenance import provenance
 from fdrun.report.html import page
 from fdrun.report.solved_field import Origin, SolvedField
@@ -74,7 +76,8 @@ def write_study(
         best, others = _solutions(study, gallery, every=solutions)
         failed = [Items("Failed runs", reasons)] if (reasons := tables.failures(study)) else []
         body: list[page.Part] = [first[0], *best[:1], *first[1:], *failed, *doubts]
-        body += [*_sweep(study, gallery), *best[1:], *_lines(study, gallery)]
+        body += [*_sweep(study, gallery), *_history(study, gallery), *best[1:]]
+        body += _lines(study, gallery)
         body += [Heading("Evidence"), *_evidence(study, gallery, results[len(first) :], failed)]
         if others:
             body += [Heading("Other solutions"), *others]
@@ -101,6 +104,13 @@ def _sweep(study: Study, gallery: _Gallery) -> Iterator[Picture]:
         gallery.out.text("sweep.csv", spreadsheets.sweep_csv(study))
         if gallery:
             yield gallery.add(sweep_chart(study))
+
+
+def _history(study: Study, gallery: _Gallery) -> Iterator[Picture]:
+    if (table := history_csv(study)) is not None:
+        gallery.out.text("history.csv", table)
+        if gallery:
+            yield gallery.add(history_chart(study))
 
 
 def _lines(study: Study, gallery: _Gallery) -> Iterator[Picture]:
@@ -154,6 +164,7 @@ def _solutions(study: Study, gallery: _Gallery, *, every: bool) -> tuple[list[Bl
             out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", field))
             if len(field.axes) > 1:
                 out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", field))
+                out.written += fields.write_time_series(out.path / f"snapshots-{stem}.pvd", field)
         for chart in _charts(field, stem, patches=every and series is best) if pictured else ():
             (first if series is best else others).append(gallery.add(chart, minor=not every))
         del field

@@ -1,7 +1,6 @@
 """Charts of a study's finest solutions: along a line, and against a swept parameter."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np

@@ -19,6 +19,7 @@ _MOST_NAMED = 12
 _MOST_LEVELS = 4
 """Of nested grids. Those within them are too small to see."""
 _FAN, _NESTED = Style("#AA4499", width=0.8), Style("#555555", line=(":"), width=0.8)
+_BAND = Style("#117733", width=0.8)
 
 
 def shape_chart(experiment: Experiment, n: int) -> Chart:
@@ -122,6 +123,8 @@ def _patches(section: Section, patches: Layout) -> Iterator[Curve]:
         seen = (left <= arc.real) & (arc.real <= right) & (bottom <= arc.imag) & (arc.imag <= top)
         seen &= section.material_at(arc.real, arc.imag) > 0
         yield Curve(np.where(seen, arc.real, np.nan), arc.imag, _FAN, "fan")
+    for across, up in patches.bands:
+        yield Curve(np.append(across, across[0]), np.append(up, up[0]), _BAND, "band")
     x, y = section.lattice
     points = section.points(x[:, None], y[None, :])
     for level in sorted({zone.level for zone in patches.nested})[:_MOST_LEVELS]:
