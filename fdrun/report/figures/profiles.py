@@ -70,7 +70,7 @@ def sweep_chart(study: Study) -> Chart:
         f"Against {key}, on the finest grid. Bars show the uncertainty, if large enough to see."
     )
     if still := [p.labels[1] for p in panels if not any(p is other for other in moving)]:
-        caption += f" Left out, as they do not change: {', '.join(still)}."
+        caption += f" Left out, as they are constant or have no value: {', '.join(still)}."
     if len(moving) > _MOST_PANELS or len(families) > len(shown):
         caption += " The table has more than is shown."
     return Chart("sweep", study.experiment.name, caption, moving[:_MOST_PANELS])
@@ -94,12 +94,10 @@ def _error(study: Study, series: Series) -> tuple[float, float]:
 
 
 def _moves(panel: Lines) -> bool:
-    """Whether the values differ by more than their bars and round-off."""
+    """Whether the values differ by more than round-off."""
     y = np.concatenate([curve.y for curve in panel.curves])
-    bars = np.nan_to_num(np.concatenate([c.bars for c in panel.curves if c.bars is not None]))
-    known = np.isfinite(y)
-    slack = bars[known] + 1e-12 * np.abs(y[known])
-    return bool(known.any() and (y[known] - slack).max() > (y[known] + slack).min())
+    y = y[np.isfinite(y)]
+    return bool(len(y) and np.ptp(y) > 1e-11 * np.abs(y).max())
 
 
 def _label(study: Study, series: Series, swept: dict[str, float]) -> str:
