@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from fdrun.arrays import EPSILON, Floats, batches, largest
+from fdrun.arrays import EPSILON, Bools, Floats, batches, largest
 from fdrun.drivers.modal import AT_START, DERIVATIVE, Complexes, exponential_moments
 from fdrun.drivers.timeline import GROWING_MODE, State
 from fdrun.errors import SolveError
@@ -42,6 +42,7 @@ _DEPENDENT = 1e-14
 """A vector of which only this share is new adds nothing to the space."""
 _STALLED = 1e-9
 """Changes below this that have stopped shrinking are round-off."""
+_TRIALS = 5
 _RECENT = 200
 """The stretches before a time that can set its time scale."""
 
@@ -167,6 +168,27 @@ class _Arnoldi:
         return self._hessenberg[: self.count, : self.count]
 
 
+class _Solve:
+    """Solves for the unknowns. It spares a direct solver's refinement, if trials show no need."""
+
+    def __init__(self, inverse: Inverse, unknown: Bools, enough: float) -> None:
+        self._inverse, self._unknown, self._enough = inverse, unknown, enough
+        self._trials: list[float] = []
+        self.error = 0.0
+        """The largest relative error of a solve."""
+
+    def __call__(self, right_side: Floats) -> Floats:
+        tried = len(self._trials) == _TRIALS
+        rough = tried and max(self._trials) < self._enough
+        solved = self._inverse(right_side, rough=rough)
+        size = largest(solved.values)
+        self.error = max(self.error, max(self._trials) if rough else solved.error / (size or 1))
+        if size and not tried and solved.iterations is None:
+            unrefined = self._inverse(right_side, rough=True).values
+            self._trials.append(largest(unrefined - solved.values) / size)
+        return solved.values[self._unknown]
+
+
 def cross_window(
     system: Discretisation,
     inputs: Inputs,
@@ -177,19 +199,12 @@ def cross_window(
 ) -> Iterator[State] | None:
     """The states at the window's stops; None if no space that can be afforded holds them."""
     unknown, spread = system.operator.unknown, system.operator.spread
-    mass, unsolved = system.mass, 0.0
-
-    def solve(right_side: Floats) -> Floats:
-        nonlocal unsolved
-        solved = inverse(right_side)
-        unsolved = max(unsolved, solved.error / (largest(solved.values) or 1))
-        return solved.values[unknown]
-
-    first = [state.vector[unknown], *(solve(system.forcing(t)) for t in inputs.times)]
-    most = int(min(_MOST_VECTORS, max(_MOST_BYTES / first[0].nbytes, 60)))
-    space = _Arnoldi(lambda v: solve(-mass * spread(v)), first, most)
     # An error in an eigenvalue of S is one σ times as large in λ, and it acts for the whole window.
     magnification = 10 + window.shift * (window.stops[-1] - window.start)
+    solve = _Solve(inverse, unknown, enough=0.1 * tolerance / magnification)
+    first = [state.vector[unknown], *(solve(system.forcing(t)) for t in inputs.times)]
+    most = int(min(_MOST_VECTORS, max(_MOST_BYTES / first[0].nbytes, 60)))
+    space = _Arnoldi(lambda v: solve(-system.mass * spread(v)), first, most)
 
     count, last_excess = _FIRST_CHECK, np.inf
     before: Floats = np.zeros((len(window.stops), 0))
@@ -219,7 +234,7 @@ def cross_window(
                 window.stops[part], *(rows[k::3] for k in range(3)), strict=True
             ):
                 size = max(size, largest(u))
-                rounding = magnification * (4 * EPSILON * size + unsolved * largest(u))
+                rounding = magnification * (4 * EPSILON * size + solve.error * largest(u))
                 error = (state.error or 0.0) + largest(miss) + rounding
                 yield State(float(t), spread(u), spread(rate), error)
 
@@ -264,13 +279,16 @@ def _solve_projected(
         a = lengths[:, None] * rates / 2
         moments, decay = exponential_moments(a)[which], np.exp(2 * a)[which]
         c = inputs.coefficients(starts, ends)
-        gained = (ends - starts)[:, None] / 2 * np.sum((moments @ c) * gains.T, axis=2)
-        for k, is_stop in enumerate(np.isin(ends, window.stops)):
-            if is_stop:  # z' obeys the same equation with g' for g, which spares a cancellation.
-                at_start = rates * z + AT_START @ c[k] @ gains
-                on_the_way = np.sum((moments[k] @ (DERIVATIVE.T @ c[k])) * gains.T, axis=1)
-                slopes.append(decay[k] * at_start + on_the_way)
-            z = decay[k] * z + gained[k]
-            if is_stop:
-                values.append(z)
-    return (np.array(values) @ vectors.T).real, (np.array(slopes) @ vectors.T).real
+        forced = moments @ c * gains.T
+        gained = (ends - starts)[:, None] / 2 * forced.sum(axis=2)
+        path = np.empty((len(starts) + 1, len(z)), dtype=complex)
+        path[0] = z
+        for k in range(len(starts)):
+            path[k + 1] = z = decay[k] * z + gained[k]
+        # z' obeys the same equation with g' for g, which spares a cancellation.
+        stop = np.isin(ends, window.stops)
+        at_start = rates * path[:-1][stop] + AT_START @ c[stop] @ gains
+        on_the_way = moments[stop] @ (DERIVATIVE.T @ c[stop]) * gains.T
+        values.append(path[1:][stop])
+        slopes.append(decay[stop] * at_start + on_the_way.sum(axis=2))
+    return (np.vstack(values) @ vectors.T).real, (np.vstack(slopes) @ vectors.T).real

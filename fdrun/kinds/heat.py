@@ -175,7 +175,7 @@ class Heat(Case):
         return driver(Systems(evolution, discretise), evolution, solver, observer)
 
     def problem_at(self, t: float) -> Problem:
-        return self.evolution.at(self.evolution.just_before(t))
+        return self.evolution.seen_at(t)
 
     @property
     def snapshot_times(self) -> tuple[float, ...]:

@@ -1,7 +1,8 @@
 """What a problem in time has beside its equation: a start, an end, and the times between."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -19,6 +20,7 @@ from fdrun.problems.schedule import SAME_TIME, Schedule, plan
 from fdrun.problems.switches import Places, branch_levels
 from fdrun.problems.time_factors import at_time, time_factors
 
+_KEPT_PROBLEMS = 256
 _PLACES = 12
 """Data whose variables do not separate are watched at this many nodes, and as many wall points."""
 
@@ -97,8 +99,15 @@ class Evolution:
 
     @cached_property
     def final(self) -> Problem:
-        """At the end. It is one object, since what is found of a problem is cached by identity."""
-        return self.at(self.just_before(self.end_time))
+        return self.seen_at(self.end_time)
+
+    @cached_property
+    def seen_at(self) -> Callable[[float], Problem]:
+        """The problem that goes with the solution at a time.
+
+        Every grid gets the same object, since what is found of a problem is cached by identity.
+        """
+        return functools.lru_cache(_KEPT_PROBLEMS)(lambda t: self.at(self.just_before(t)))
 
     def at(self, t: float) -> Problem:
         """The problem with the coefficients that it has at one time. Its data still depend on t."""
