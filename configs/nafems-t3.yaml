@@ -10,4 +10,5 @@ problem:
     - {name: driven, dirichlet: 100*sin(pi*t/40), where: left}
     - {name: cold, dirichlet: 0}
 probes: [0.02]
-expect: [{quantity: probe_1, value: 36.603116, atol: 1e-6}]  # From the sine series.
+tolerance: 1e-8
+expect: [{quantity: probe_1, value: 36.603116, atol: 5e-7}]

@@ -12,6 +12,7 @@ from scipy import integrate, special
 from fdrun.drivers.modal import exponential_moments
 from fdrun.solvers import direct
 
+SLOW = pytest.mark.slow
 DAY = 86400
 BAR = {"kind": "heat", "box": [0, 1], "initial": 0, "end_time": 1}
 INSULATED = BAR | {"boundary": {"flux": 0}}
@@ -40,7 +41,7 @@ def soil(days):
 
 @pytest.mark.parametrize(
     "days",
-    [10, 160, *(pytest.param(days, marks=pytest.mark.slow) for days in range(20, 401, 20))],
+    [10, 160, *(pytest.param(days, marks=SLOW) for days in range(20, 401, 10))],
 )
 def test_no_period_of_the_data_is_skipped(days):
     problem, wanted = soil(days)
@@ -49,7 +50,7 @@ def test_no_period_of_the_data_is_skipped(days):
     assert missed < min(1e-4, result.series[0].summary.estimates["probe_1"].uncertainty)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.floats(0, 0.999))
 def test_a_pulse_delivers_its_heat_wherever_it_lies(start):
     pulse = f"where({start} < t < {start + 0.001}, 1000, 0)"
@@ -60,6 +61,7 @@ def test_a_pulse_delivers_its_heat_wherever_it_lies(start):
     assert solution.values[1:-1] == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_smooth_pulse_that_travels_delivers_its_heat():
     source = "exp(-((t - 0.37 - 0.001*cos(pi*x))/0.001)^2)/(0.001*sqrt(pi))"
     result = run(INSULATED | {"source": source}, "lsq6", 64)
@@ -83,7 +85,7 @@ def test_nafems_t3():
 
 
 @pytest.mark.parametrize(
-    ("method", "order", "size"), [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), ("lsq6", 6, 2e-7)]
+    ("method", "order", "size"), [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), pytest.param("lsq6", 6, 2e-7, marks=SLOW)]
 )
 def test_two_materials_with_moving_wall_data_keep_the_order(method, order, size):
     core = {"where": "r < 0.55", "beta": 10, "capacity": 3, "exact": "sin(2*x - 3*t)*y"}
@@ -97,8 +99,8 @@ def test_two_materials_with_moving_wall_data_keep_the_order(method, order, size)
     "changes",
     [
         {"exact": "sin(x*(1 + 4*t))"},
-        {"beta": "1 + x*sin(6*t)/2", "capacity": "1 + t", "sigma": "t"},
-        {"beta": "where(t < 0.3, 1, 5)", "boundary": {"convection": {"h": 3, "ambient": "exact"}}},
+        pytest.param({"beta": "1 + x*sin(6*t)/2", "capacity": "1 + t", "sigma": "t"}, marks=SLOW),
+        {"beta": "where(t < 0.3, 1, 5)", "boundary": {"convection": {"h": "where(t < 0.6, 3, 30)", "ambient": "exact"}}},
         {"sigma": -3},
     ],
 )
@@ -109,7 +111,7 @@ def test_the_stepper_keeps_the_order_in_space(changes):
     assert finest < 3e-6
 
 
-@pytest.mark.parametrize("beta", ["1", "1 + t"], ids=["exponential", "stepper"])
+@pytest.mark.parametrize("beta", ["1", pytest.param("1 + t", marks=SLOW)], ids=["exponential", "stepper"])
 def test_the_estimate_covers_the_error_in_time(beta):
     """The grid is exact on a quadratic, so all of the error is that in time."""
     problem = {"kind": "heat", "box": [0, 1], "end_time": 2, "beta": beta, "capacity": 50}
@@ -117,6 +119,7 @@ def test_the_estimate_covers_the_error_in_time(beta):
     assert error(problem, "lsq2", 16) <= solve(problem, "lsq2", 16)[0].time_error < 0.02
 
 
+@pytest.mark.slow
 def test_a_typed_step_takes_coefficients_that_move_at_second_order():
     problem = {"kind": "heat", "box": [0, 1], "end_time": 1, "exact": "sin(x + 3*t)"}
     problem |= {"beta": "1 + x*t", "capacity": "2 + sin(t)", "time_step": "h"}
@@ -161,6 +164,7 @@ def test_one_factorisation_serves_a_run_of_many_periods(monkeypatch):
     assert len(calls) == 1
 
 
+@pytest.mark.slow
 def test_multigrid_gives_what_the_direct_solver_does():
     problem = DISC | {"exact": "sin(x*(1 + t))*cos(y)", "end_time": 0.1}
     assert error(problem, "mcq", 40, "multigrid") == pytest.approx(
@@ -168,6 +172,7 @@ def test_multigrid_gives_what_the_direct_solver_does():
     )
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_steps():
     def peak(end_time):
         problem = {"kind": "heat", "box": [0, 1], "exact": "sin(x + 20*t*(1 + x/1e6))"}

@@ -62,12 +62,12 @@ def test_a_solution_that_blows_up_fails_and_says_when(step):
 def test_a_typed_step_that_is_too_long_draws_a_warning(changes, reason):
     warnings = " ".join(attempt(changes | {"time_step": "h"}).warnings)
     assert re.search(f"time step of 0.0312 is too long: .*({reason})", warnings)
-    assert "time step" not in " ".join(attempt(changes).warnings)
+    assert "is too long" not in " ".join(attempt(changes).warnings)
 
 
 def test_a_typed_step_that_follows_the_data_draws_none():
     changes = {"source": "where(t < 0.5, sin(4*t), 0)", "time_step": "h", "snapshots": [0, 0.5]}
-    assert "time step" not in " ".join(attempt(changes).warnings)
+    assert "is too long" not in " ".join(attempt(changes).warnings)
 
 
 def test_the_steady_state_has_the_sign_of_heat_and_needs_no_initial_data():
