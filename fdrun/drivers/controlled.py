@@ -56,9 +56,10 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
             for state in found or stepper.march(state, window.stops):  # noqa: B020
                 yield state
 
-    start = initial_vector(evolution, system)
-    timeline.reach(State(0.0, start, error=0.0))
-    for state in states(State(0.0, with_moments(start, evolution, system), error=0.0)):
+    as_given = initial_vector(evolution, system)
+    timeline.reach(State(0.0, as_given, error=0.0))
+    start = with_moments(as_given, evolution, system)
+    for state in states(State(0.0, start.vector, error=0.0)):
         check_growth(state.vector, state.time)
         timeline.reach(state)
     stretches = len(np.union1d(schedule.edges, evolution.stops)) - 1
@@ -68,6 +69,8 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
         last_solve=solves.checked,
         snapshots=tuple(timeline.snapshots),
         time_steps=stepper.steps or stretches,
+        highest_order=start.highest_order,
+        warnings=start.warnings,
     )
 
 

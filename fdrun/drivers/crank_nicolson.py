@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdrun.arrays import EPSILON, Floats, largest
-from fdrun.drivers.initial import initial_vector
+from fdrun.drivers.initial import Start, initial_vector, with_moments
 from fdrun.drivers.solution import LinearSolve, Observer, Solution
 from fdrun.drivers.timeline import (
     GROWING_MODE,
@@ -39,6 +39,10 @@ def march(systems: Systems, evolution: Evolution, solver: Solver, observer: Obse
     timeline = Timeline(evolution, functools.partial(solution_of, systems), observer)
     after = State(0.0, initial_vector(evolution, systems.final))
     timeline.reach(after)
+    start = Start(after.vector)
+    if systems.final.operator.extras:  # On the grid alone, means over cells suit second order.
+        start = with_moments(after.vector, evolution, systems.final)
+        after = State(0.0, start.vector)
 
     system, iterations, error, peak = None, 0, 0.0, largest(after.vector)
     for step in range(1, len(times)):
@@ -67,6 +71,8 @@ def march(systems: Systems, evolution: Evolution, solver: Solver, observer: Obse
         snapshots=tuple(timeline.snapshots),
         time_steps=steps,
         noise=EPSILON * peak * (100 + 10 * steps),
+        highest_order=start.highest_order,
+        warnings=start.warnings,
     )
 
 

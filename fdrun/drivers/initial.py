@@ -12,11 +12,13 @@ u times the interpolant of φ, for any smooth φ, and such integrals are all tha
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.clock import load
 from fdrun.formulas import Expr, Formula, algebra
 from fdrun.formulas.expression import COMPARISONS, fold, variables
 from fdrun.geometry.blocks import dilated
@@ -31,6 +33,24 @@ from fdrun.problems.evolution import Evolution
 from fdrun.problems.switches import branch_levels
 from fdrun.problems.time_factors import at_time, rebuilt
 from fdrun.volumes.scheme import FiniteVolumes
+
+_PASSES = 30
+"""Of the filter. That leaves waves of about six steps and more, which a patch can integrate."""
+_MARGIN = 30
+"""The steps within which the filter's weights die away."""
+_IN_A_PATCH = (
+    "the initial data jump or have a kink inside a patch, where they are only sampled. That limits "
+    "the accuracy to about four digits, and the error bars allow for it. For more, list each side "
+    "of the jump under 'materials', with an 'initial' of its own."
+)
+
+
+@dataclass(frozen=True)
+class Start:
+    vector: Floats
+    highest_order: float | None = None
+    """The order that the initial data leave the run, if it is less than the method's."""
+    warnings: tuple[str, ...] = ()
 
 
 def initial_field(evolution: Evolution, cut: Cut) -> Floats:
@@ -71,20 +91,65 @@ def initial_vector(evolution: Evolution, system: Discretisation) -> Floats:
     return np.append(nodal, evolution.initial.at(extras.points, extras.side, nudge=nudge))
 
 
-def with_moments(vector: Floats, evolution: Evolution, system: Discretisation) -> Floats:
+def with_moments(vector: Floats, evolution: Evolution, system: Discretisation) -> Start:
     """The initial vector, changed near the data's jumps and kinks to keep the system's order."""
-    if evolution.sampling == "point" or system.order <= 2:
-        return vector
+    patched = system.operator.extras is not None and not isinstance(system, FiniteVolumes)
+    if evolution.sampling == "point" or (system.order <= 2 and not patched):
+        return Start(vector)
     cut, vector = system.cut, vector.copy()
-    values = system.operator.on_grid(vector)
+    values, in_a_patch = system.operator.on_grid(vector), False
     for material in range(1, cut.partition.count + 1):
         formula, rough = _within(at_time(evolution.initial.formula(material), 0.0), cut, material)
-        if rough.any():
-            nodes, smoothed = _convolved(formula, cut.grid, rough, system.order + 2)
-            # Near a wall the formula is read beyond it, where it may be undefined.
-            own = (cut.side.ravel()[nodes] == material) & np.isfinite(smoothed)
-            values.ravel()[nodes[own]] = smoothed[own]
-    return vector
+        if not rough.any():
+            continue
+        index, smoothed = _convolved(formula, cut.grid, rough, system.order + 2)
+        nodes = np.ravel_multi_index(tuple(index), cut.grid.shape, mode="clip")
+        # Near a wall the formula is read beyond it, where it may be undefined.
+        own = np.all(cut.grid.index(nodes) == index, axis=0) & np.isfinite(smoothed)
+        own &= cut.side.ravel()[nodes] == material
+        values.ravel()[nodes[own]] = smoothed[own]
+        if patched:
+            in_a_patch |= _widen_for_patches(vector, system, material, formula, index, smoothed)
+    if in_a_patch:
+        return Start(vector, 1 if evolution.initial.branches else 2, (_IN_A_PATCH,))
+    return Start(vector)
+
+
+def _widen_for_patches(
+    vector: Floats,
+    system: Discretisation,
+    material: int,
+    formula: Formula,
+    index: Ints,
+    smoothed: Floats,
+) -> bool:
+    """Where a jump runs through a patch, spread it until the patch and the grid both resolve it.
+
+    Shapiro's filter takes out the short waves of the nodal values, and keeps their moments. The
+    patches then take the spline through what is left. Returns whether there is such a jump.
+    """
+    ndimage, operator, grid = load("scipy.ndimage"), system.operator, system.cut.grid
+    axes = zip(grid.box, grid.spacing, grid.shape, strict=True)
+    mesh = [low + h * np.arange(-_MARGIN, count + _MARGIN) for (low, _), h, count in axes]
+    field = np.array(formula.raw(np.meshgrid(*mesh, indexing="ij", sparse=True)), dtype=float)
+    field[tuple(index + _MARGIN)] = smoothed
+    near = np.zeros(field.shape, dtype=bool)
+    near[tuple(index + _MARGIN)] = True
+
+    places, entries = grid.steps(operator.points()) + _MARGIN, np.flatnonzero(operator.unknown)
+    nearest = tuple(np.rint(places).astype(np.intp))
+    assert operator.extras is not None
+    own = np.append(system.cut.side, operator.extras.side)[entries] == material
+    if not np.any(near[nearest] & own & (entries >= grid.size)):
+        return False
+    if not np.isfinite(field).all():
+        return True
+    shortest_waves = np.polynomial.polynomial.polypow([-0.25, 0.5, -0.25], system.order // 2 + 1)
+    for axis in list(range(grid.dimension)) * _PASSES:
+        field -= ndimage.convolve1d(field, shortest_waves, axis, mode="nearest")
+    own &= ndimage.maximum_filter(near, 2 * _MARGIN + 1)[nearest]
+    vector[entries[own]] = ndimage.map_coordinates(field, places[:, own], order=5, mode="nearest")
+    return True
 
 
 def _edges(formula: Formula) -> list[Region]:
@@ -135,21 +200,19 @@ def _within(formula: Formula, cut: Cut, material: int) -> tuple[Formula, Bools]:
 
 
 def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[Ints, Floats]:
-    """The nodes whose K covers a rough cell, and their U. K spans `width` cells along each axis."""
+    """The indices, even beyond the box, whose K of `width` cells meets a rough one; and their U."""
     d, reach = grid.dimension, width // 2
     # Arrays are padded, since K reaches beyond the box. Cell i lies between nodes i and i + 1.
-    marked = np.pad(rough, [(width, width + 1)] * d)[None]
+    marked = np.pad(rough, [(2 * width, 2 * width)] * d)[None]
     for _ in range(reach):
         marked = dilated(marked)
-    in_grid = np.zeros_like(marked)
-    in_grid[0][tuple(slice(width, width + count) for count in grid.shape)] = True
-    needed = marked = marked & in_grid
+    needed = marked
     for _ in range(reach):
         needed = dilated(needed)
 
     cells, totals = np.array(np.nonzero(needed[0])), np.zeros(marked.shape[1:])
     origin, spacing = np.array(grid.box)[:, :1], grid.spacing[:, None]
-    low = origin + (cells - width) * spacing
+    low = origin + (cells - 2 * width) * spacing
     around = tuple(zip(low.min(axis=1) - grid.h, low.max(axis=1) + 2 * grid.h, strict=True))
     regions, points = [Region.of_box(around), *_edges(formula)], reach + 2
     for part in batches(cells.shape[1], 200_000 // points**d):
@@ -161,7 +224,7 @@ def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[
             node = cells[:, part][:, : shares.shape[-1]] + np.array(offset)[:, None] - (reach - 1)
             totals[tuple(node)] += shares[offset]
     index = np.array(np.nonzero(marked[0]))
-    return grid.strides @ (index - width), totals[tuple(index)] / np.prod(spacing)
+    return index - 2 * width, totals[tuple(index)] / np.prod(spacing)
 
 
 def _shares(rule: Rule, formula: Formula, positions: Floats, width: int) -> Floats:

@@ -46,6 +46,8 @@ class Solution:
     time_steps: int | None = None
     time_error: float | None = None
     """An estimate of the largest error in u from the steps in time, if they were controlled."""
+    highest_order: float | None = None
+    """The order that the driver's own approximations allow, if it is less than the method's."""
     noise: float = 0.0
     """The size of the round-off, where it is more than a few units in the last place."""
     warnings: tuple[str, ...] = ()

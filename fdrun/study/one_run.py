@@ -120,6 +120,7 @@ def _compute(experiment: Experiment, task: Task, tell: Tell) -> Outcome:
         ),
         time_steps=solution.time_steps,
         time_error=solution.time_error,
+        highest_order=solution.highest_order,
         fallbacks=dict(system.fallbacks if system else ()),
         warnings=[*(system.warnings if system else ()), *solution.warnings],
     )

@@ -70,6 +70,8 @@ class Run:
     """The estimated error in u from the steps in time, if they were controlled and not fixed."""
     unseen: list[float] | None = None
     """A point of an edge that no grid line crosses nearby, so that the run misses a feature."""
+    highest_order: float | None = None
+    """The order that the initial data leave the run, if it is less than the method's."""
     history: History | None = None
 
     @property

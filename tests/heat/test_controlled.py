@@ -185,3 +185,20 @@ def test_memory_does_not_grow_with_the_steps():
     (few, small), (many, large) = peak(0.1), peak(0.6)
     assert many > 3 * few
     assert large < 1.2 * small
+
+
+@pytest.mark.slow
+def test_an_initial_jump_through_a_patch_is_said_to_limit_the_order_and_materials_cure_it():
+    problem = {"kind": "heat", "box": [[-1, 1], [-1, 1]], "domain": "x < 0 or y < 0", "times": []}
+    problem |= {"boundary": {"dirichlet": 0}, "end_time": 0.1}
+    spot, method = "hypot(x + 0.4, y + 0.35) < 0.27", {"name": "lsq4", "refine": True}
+    typed, listed = (
+        run(problem | keys, method, 48, probes=[[-0.3, -0.3]])
+        for keys in (
+            {"initial": f"where({spot}, 1, 0)"},
+            {"initial": 0, "materials": [{"where": spot, "initial": 1}]},
+        )
+    )
+    assert (typed.highest_order, listed.highest_order) == (1, None)
+    assert "inside a patch" in typed.warnings[0]
+    assert typed.probes == pytest.approx(listed.probes, abs=2e-4)
