@@ -85,7 +85,8 @@ def test_nafems_t3():
 
 
 @pytest.mark.parametrize(
-    ("method", "order", "size"), [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), pytest.param("lsq6", 6, 2e-7, marks=SLOW)]
+    ("method", "order", "size"),
+    [("lsq2", 2, 3e-3), ("lsq4", 4, 2e-5), pytest.param("lsq6", 6, 2e-7, marks=SLOW)],
 )
 def test_two_materials_with_moving_wall_data_keep_the_order(method, order, size):
     core = {"where": "r < 0.55", "beta": 10, "capacity": 3, "exact": "sin(2*x - 3*t)*y"}
@@ -100,7 +101,10 @@ def test_two_materials_with_moving_wall_data_keep_the_order(method, order, size)
     [
         {"exact": "sin(x*(1 + 4*t))"},
         pytest.param({"beta": "1 + x*sin(6*t)/2", "capacity": "1 + t", "sigma": "t"}, marks=SLOW),
-        {"beta": "where(t < 0.3, 1, 5)", "boundary": {"convection": {"h": "where(t < 0.6, 3, 30)", "ambient": "exact"}}},
+        {
+            "beta": "where(t < 0.3, 1, 5)",
+            "boundary": {"convection": {"h": "where(t < 0.6, 3, 30)", "ambient": "exact"}},
+        },
         {"sigma": -3},
     ],
 )
@@ -111,7 +115,9 @@ def test_the_stepper_keeps_the_order_in_space(changes):
     assert finest < 3e-6
 
 
-@pytest.mark.parametrize("beta", ["1", pytest.param("1 + t", marks=SLOW)], ids=["exponential", "stepper"])
+@pytest.mark.parametrize(
+    "beta", ["1", pytest.param("1 + t", marks=SLOW)], ids=["exponential", "stepper"]
+)
 def test_the_estimate_covers_the_error_in_time(beta):
     """The grid is exact on a quadratic, so all of the error is that in time."""
     problem = {"kind": "heat", "box": [0, 1], "end_time": 2, "beta": beta, "capacity": 50}

@@ -50,7 +50,10 @@ def test_the_times_that_are_asked_for(keys, times):
     assert run(BAR | keys, "lsq2", 8).history.times == times
 
 
-@pytest.mark.parametrize(("method", "step"), [("lsq4", None), pytest.param("fv", None, marks=pytest.mark.slow), ("lsq4", 0.002)])
+@pytest.mark.parametrize(
+    ("method", "step"),
+    [("lsq4", None), pytest.param("fv", None, marks=pytest.mark.slow), ("lsq4", 0.002)],
+)
 def test_a_history_is_what_runs_that_end_at_its_times_give(method, step, monkeypatch):
     problem = {"kind": "heat", "box": WIDE, "domain": "r < 1", "initial": "x", "time_step": step}
     problem |= {"boundary": {"dirichlet": "y + sin(20*t)"}, "source": "t*x^2"}
