@@ -29,7 +29,8 @@ MOST_WIDENING = 3.0
 WEAK_SINGULARITY = 2.5
 """The digits that come free: the high terms of a neighbour's singularity start this small."""
 
-_DIGITS_AT_ONE_STEP = 2.5
+_DIGITS_AT_ONE_STEP = 1.2
+"""With s steps in its size, a patch is given this many digits and (order + 1) log10 s more."""
 _FEWEST_DIGITS, _MOST_DIGITS = 4.0, 14.0
 _POINTS_PER_STEP = 0.12
 """A grid of order six needs about eight steps for what one Chebyshev point resolves."""

@@ -2,17 +2,15 @@
 
 Each patch has the problem's equations on its own unknowns. The patches overlap, and every point of
 the domain has one owner: the fan or band whose core holds it, or else the finest grid whose zone
-does. An unknown at the rim of a patch is tied to the owner of its place:
-
-    (the owner's interpolant there) - u = 0
+does. An unknown at the rim of a patch is tied to the owner of its place (ties.py).
 
 A vector holds the base grid's nodes, then the nested grids' used nodes, then the points of the fans
-and bands. A node of the base grid that lies deep within a patch holds zero; `function` gives its
-true value.
+and bands. A node that lies under a patch, and that no equation uses, holds zero. `function` gives
+its true value.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -30,15 +28,18 @@ from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
 from fdrun.patches.chart import Resolution
 from fdrun.patches.function import CompositeFunction
-from fdrun.patches.nest import Discretise, Nest, held_nodes, spread_rows
+from fdrun.patches.nest import Discretise, Nest, held_nodes
 from fdrun.patches.patchwork import Patchwork
 from fdrun.patches.placement import Layout, layout
-from fdrun.patches.rows import Rows
+from fdrun.patches.rows import Rows, shifted
 from fdrun.patches.spectral import Spectral
 from fdrun.patches.spectral_rows import spectral_rows
+from fdrun.patches.stand_in import likeness
+from fdrun.patches.ties import Rim, Ties, tie
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place
+from fdrun.solvers.nested import NestedExtras
 
 
 def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) -> Discretisation:
@@ -60,7 +61,7 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
     rows += [spectral_rows(problem, patch) for patch in spectral]
     held = [held_nodes(closures[0].operator)]
     held += [start + part.held for start, part in zip(patchwork.starts[1:], rows, strict=False)]
-    tied, interpolants = patchwork.ties(rows)
+    operator, ties = _operator(problem, patchwork, [c.operator for c in closures], rows)
     sources = [closures[0].data, *(part.data for part in rows)]
     counts = sum((Counter(dict(closure.fallbacks)) for closure in closures), Counter[str]())
     # In a thin layer, fits of a low degree are planned for. They are news only where a plan failed.
@@ -68,36 +69,38 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
     warnings = [warning for closure in closures if in_trouble for warning in closure.warnings]
     return Composite(
         problem=problem,
-        operator=_operator(problem, patchwork, closures[0].operator, rows, (tied, interpolants)),
+        operator=operator,
         order=order,
         data=lambda t: np.concatenate([data(t) for data in sources]),
         fallbacks=tuple(counts.items()),
         warnings=(*_notes(plan), *warnings[:1]),
         unserved=_unserved(plan),
         patchwork=patchwork,
-        rows=rows,
+        samplers=[part.sample for part in rows],
         held=np.concatenate(held),
-        links=np.array([tied, interpolants.indices[interpolants.indptr[:-1]]]),
+        links=ties.links,
+        unused=ties.unused,
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Composite(Discretisation):
     patchwork: Patchwork
-    rows: Sequence[Rows]
+    samplers: Sequence[Callable[[Data, float], Floats]]
     """Of each patch after the base grid."""
     held: Ints
     """The entries beside a wall whose condition involves u itself."""
     links: Ints
     """Each tied entry, above one of the entries that it is tied to."""
+    unused: Rim
 
     def sample(self, data: Data, t: float = 0.0) -> Nodal:
         base = self.patchwork.nests[0]
         at_nodes = np.ravel(data.on(base.active_cut, t) * base.active)
-        return np.concatenate([at_nodes, *(part.sample(data, t) for part in self.rows)])
+        return np.concatenate([at_nodes, *(sample(data, t) for sample in self.samplers)])
 
     def function(self, vector: Floats, t: float | None) -> Reconstruction:
-        return CompositeFunction(self.problem, self.patchwork, vector, t)
+        return CompositeFunction(self.problem, self.patchwork, self.unused, vector, t)
 
     @cached_property
     def pieces(self) -> Ints:
@@ -120,62 +123,62 @@ class Composite(Discretisation):
 
 
 def _operator(
-    problem: Problem,
-    patchwork: Patchwork,
-    closure: Operator,
-    rows: list[Rows],
-    ties: tuple[Ints, Sparse],
-) -> Operator:
+    problem: Problem, patchwork: Patchwork, closures: list[Operator], rows: list[Rows]
+) -> tuple[Operator, Ties]:
+    """`closures` are the method on each grid, and `rows` are the patches'."""
+    closure = closures[0]
     base, size = patchwork.nests[0], int(patchwork.starts[-1])
     cut, nodes = base.cut, base.cut.grid.size
     at_edges = np.flatnonzero(base.active.ravel()[closure.rows])
-    irregular = (cut.unknown & ~base.active).ravel()
-    irregular[closure.rows[at_edges]] = True
-    irregular_nodes = np.flatnonzero(irregular)
-    entries = np.append(irregular_nodes, np.arange(nodes, size))
+    own = _along_diagonal([closure.coupling[at_edges], *(part.coupling for part in rows)])
+    used = np.zeros(size, dtype=bool)
+    for columns in (base.in_stencils(), *(block.indices for block in own)):
+        used[columns] = True
+    ties = tie(patchwork, rows, used)
+    zeros = np.append(np.flatnonzero(cut.unknown & ~base.used), ties.unused.entries)
+    zero_rows = shifted(sparse_rows(zeros[:, None], -np.ones((len(zeros), 1)), size), 0, size)
 
-    def on_base(matrix: Sparse) -> Sparse:
-        places = np.searchsorted(irregular_nodes, closure.rows[at_edges])
-        return spread_rows(matrix[at_edges], places, len(irregular_nodes))
-
-    own = _block_diagonal([on_base(closure.coupling), *(part.coupling for part in rows)])
-    tied, interpolants = ties
-    given = np.append(tied, np.flatnonzero(cut.unknown & ~base.used))
-    identity = sparse_rows(given[:, None], np.ones((len(given), 1)), size)
-    tying = spread_rows(interpolants, np.searchsorted(entries, tied), len(entries))
-    tying -= spread_rows(identity, np.searchsorted(entries, given), len(entries))
+    # A patch's own rows are empty at its rim, and there the later ones take their place.
+    source = np.full(size, -1)
+    stacked = closure.rows[at_edges], np.arange(nodes, size), ties.entries, zeros
+    first = np.cumsum([0, *map(len, stacked)])
+    for start, part in zip(first, stacked, strict=False):
+        source[part] = start + np.arange(len(part))
+    entries = np.flatnonzero(source >= 0)
+    coupling = sparse.vstack([*own, *ties.blocks, zero_rows], format="csr")[source[entries]]
+    lifts = _along_diagonal([closure.lift[at_edges], *(part.lift for part in rows)])
+    no_data = sparse.csr_array((first[-1] - first[2], lifts[0].shape[1]))
+    lift = sparse.vstack([*lifts, no_data], format="csr")[source[entries]]
 
     # Multigrid reads the coefficients under the patches too, though no row there uses them.
     stencil = Stencil.of(problem, cut, closure.stencil.order)
     if np.any(stencil.reaction):
         stencil = replace(stencil, reaction=stencil.reaction * base.active)
+    extras = _extras(patchwork, rows)
+    if problem.dimension == 3:
+        extras = NestedExtras(**vars(extras), likeness=lambda: likeness(patchwork, closures, ties))
+    return Operator(cut, stencil, entries, coupling, lift, gaps(problem, cut), extras), ties
+
+
+def _extras(patchwork: Patchwork, rows: list[Rows]) -> Extras:
     points = np.hstack([part.points for part in rows])
-    extras = Extras(
+    firsts = patchwork.starts[len(patchwork.nests) : -1] - patchwork.starts[1]
+    return Extras(
         points=points,
         side=np.concatenate([part.side for part in rows]),
-        anchor=np.full(points.shape[1], np.argmax(cut.unknown)),
+        anchor=np.full(points.shape[1], np.argmax(patchwork.nests[0].cut.unknown)),
         reaction=np.concatenate([part.reaction for part in rows]),
         chains=tuple(
-            tuple(start - nodes + block for block in patch.blocks)
-            for patch, start in zip(
-                patchwork.spectral, patchwork.starts[len(patchwork.nests) :], strict=False
-            )
+            tuple(first + block for block in patch.blocks)
+            for patch, first in zip(patchwork.spectral, firsts, strict=True)
         ),
     )
-    lift = _block_diagonal([on_base(closure.lift), *(part.lift for part in rows)])
-    return Operator(cut, stencil, entries, own + tying, lift, gaps(problem, cut), extras)
 
 
-def _block_diagonal(blocks: list[Sparse]) -> Sparse:
-    """As SciPy's, without its detour through a list of entries."""
-    starts = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    moved = [
-        sparse.csr_array(
-            (block.data, block.indices + start, block.indptr), (block.shape[0], starts[-1])
-        )
-        for block, start in zip(blocks, starts.tolist(), strict=False)
-    ]
-    return sparse.vstack(moved, format="csr")
+def _along_diagonal(blocks: list[Sparse]) -> list[Sparse]:
+    """The rows of the block diagonal matrix, block by block."""
+    starts = np.cumsum([0, *(block.shape[1] for block in blocks)]).tolist()
+    return [shifted(block, start, starts[-1]) for block, start in zip(blocks, starts, strict=False)]
 
 
 def _unserved(plan: Layout) -> tuple[Place, ...]:

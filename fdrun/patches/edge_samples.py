@@ -11,7 +11,7 @@ from fdrun.formulas import Formula
 from fdrun.patches.cells import Cells
 from fdrun.problems.diffusion import Problem
 
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 10
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.patches.patchwork import Patchwork
+from fdrun.patches.ties import Rim
 from fdrun.problems.diffusion import Problem
 
 _STEPS_IN_BOX = 4.01
@@ -15,13 +16,15 @@ _STEPS_IN_BOX = 4.01
 
 class CompositeFunction(Reconstruction):
     def __init__(
-        self, problem: Problem, patchwork: Patchwork, vector: Floats, t: float | None
+        self, problem: Problem, patchwork: Patchwork, unused: Rim, vector: Floats, t: float | None
     ) -> None:
-        self._patchwork, self._vector, self._time = patchwork, vector, t
+        self._patchwork, self._vector, self._time = patchwork, vector.copy(), t
         self._functions: dict[int, Reconstruction] = {}
+        # No solve gave the nodes that lie under a patch. Those that the grids' fits use come first.
+        self._vector[unused.entries] = self(unused.points, unused.side)
         base = patchwork.nests[0]
         cut, trace = base.cut, np.full(len(base.cut.crossings), np.nan)
-        values = vector[: cut.grid.size].reshape(cut.grid.shape).copy()
+        values = self._vector[: cut.grid.size].reshape(cut.grid.shape).copy()
         super().__init__(cut, values, trace if t is None else problem.trace(cut, t), base.order)
         covered = np.flatnonzero(cut.unknown & ~base.used)
         values.ravel()[covered] = self(cut.grid.points(covered), cut.side.ravel()[covered])

@@ -78,6 +78,12 @@ class Nest:
     def tied(self) -> Ints:
         return np.flatnonzero(self.used & ~self.active)
 
+    def in_stencils(self) -> Ints:
+        """The tied nodes that the centred stencil of some active node reaches."""
+        distances = np.arange(-self.order // 2, self.order // 2 + 1)
+        around = self.tied[:, None] + np.outer(self.cut.grid.strides, distances).ravel()
+        return np.asarray(self.tied[self.active.take(around, mode="clip").any(axis=1)])
+
     def weights(self, points: Floats, side: Ints) -> Sparse:
         """u at points of these materials, as weights on the grid's nodes."""
         return grid_weights(self.part, points, side, self.order)

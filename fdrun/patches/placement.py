@@ -26,7 +26,8 @@ _ROUND_OFF_DIGITS = 10
 would gain nothing."""
 _CORE_SHARE, _OVERLAP_STEPS = 0.85, 1.5
 """A fan or a band and its grid must overlap, for each to fix the other."""
-_POINTS_IN_FAN = 2500
+_POINTS_IN_FAN, _WITH_RIM = 1800, (1.5, 1.0, 3.0)
+"""For estimates: the unknowns of a fan or band, and by dimension those for each node of a zone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +81,10 @@ class Layout:
     @property
     def unknowns(self) -> int:
         """Roughly how many the patches add to those of the base grid."""
-        return sum(zone.nodes for zone in self.nested) + _POINTS_IN_FAN * len(self.cores)
+        with_rims = _WITH_RIM[self.zones[0].grid.dimension - 1]
+        return round(with_rims * sum(zone.nodes for zone in self.nested)) + _POINTS_IN_FAN * len(
+            self.cores
+        )
 
     def owners(self, points: Floats) -> Ints:
         """The patch whose values count at each point: a zone's number, or then a core's."""

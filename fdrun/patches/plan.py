@@ -137,6 +137,8 @@ def _fans(problem: Problem, singular: Floats) -> list[Fan]:
 def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:
     """Wider balls, at each level at which a corner or a small hole faces an edge."""
     dimension, needs = problem.dimension, needs[needs.graded]
+    if dimension == 3:  # There they would take six times the nodes.
+        return
     directions = _directions(dimension)
     for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
         step, points = (
@@ -177,9 +179,7 @@ def _around_smooth_corners(problem: Problem, needs: Needs, h: float) -> Needs:
 def _directions(dimension: int) -> Floats:
     """Unit vectors all around, and a little off the axes and diagonals that edges like."""
     lattice = np.indices((5,) * dimension).reshape(dimension, -1) - 2
-    shell = (
-        lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17], [0.13]])[:dimension]
-    )
+    shell = lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17]])[:dimension]
     return np.asarray(shell / np.linalg.norm(shell, axis=0))
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from scipy import sparse
+
 from fdrun.arrays import Floats, Ints
 from fdrun.operators.operator import Sparse
 from fdrun.problems.data import Data
@@ -25,3 +28,10 @@ class Rows:
     side: Ints
     held: Ints
     """Unknowns beside a wall whose condition involves u itself."""
+
+
+def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
+    """The same rows in a wider matrix, from the column `start` on."""
+    columns = matrix.indices.astype(np.int32) + np.int32(start)
+    parts = matrix.data, columns, matrix.indptr.astype(np.int32)
+    return sparse.csr_array(parts, shape=(matrix.shape[0], width))

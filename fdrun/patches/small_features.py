@@ -33,6 +33,8 @@ _MOST_CELLS = 60_000
 """A search that has more than this in one round is following something too small to afford."""
 _MOST_UNSURE = 1000
 """More cells than this with no zero in sight lie along a jump of the function, not an edge."""
+_LEAST_WIDTH = 1e-10
+"""As a share of a cell, how far from a sample the materials on its two sides are read."""
 _LEFT_TO_FAN = 0.6
 """Within this share of a fan's radius, no grid has to resolve anything."""
 
@@ -78,7 +80,7 @@ def small_features(
     pending = dict.fromkeys(range(len(leaves)), Cells.over(grid, 2))
     edge_points: list[Floats] = [np.zeros((dimension, 0))]
     bends, thin, finest = [], [], np.inf
-    for _ in range(MOST_LEVELS):
+    for rounds_left in reversed(range(MOST_LEVELS + 1)):
         pending = {
             k: near
             for k, cells in pending.items()
@@ -87,7 +89,7 @@ def small_features(
         if not pending:
             break
         size = float(next(iter(pending.values())).size.max())
-        nudge = max(1e-7 * size, 64 * float(grid.roundoff.max()))
+        nudge = max(_LEAST_WIDTH * size, 64 * float(grid.roundoff.max()))
         samples = Samples.join(
             [zeros_near(leaves[k], k, cells, nudge / 4) for k, cells in pending.items()]
         )
@@ -111,7 +113,7 @@ def small_features(
                 split[which] |= size > SAMPLE_STEPS * h / 2.0**left
             here.append((which, layers, left))
         pending = _halved(pending, samples, split)
-        give_up = sum(map(len, pending.values())) > _MOST_CELLS
+        give_up = not rounds_left or sum(map(len, pending.values())) > _MOST_CELLS
         # A cell that is halved will be looked at again, when a band may have taken it.
         for which, layers, left in here:
             final = ~split[which] | give_up | (taken is None)

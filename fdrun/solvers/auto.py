@@ -12,7 +12,7 @@ from fdrun.solvers.direct import Direct
 from fdrun.solvers.multigrid import Multigrid
 
 # The most unknowns for which LU costs less than loading numba, by dimension and order.
-_SMALL = {(2, 2): 50_000, (2, 4): 17_000, (2, 6): 17_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
+_SMALL = {(2, 2): 50_000, (2, 4): 40_000, (2, 6): 40_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
 _MANY_SOLVES = 8
 """Time stepping reuses the factors, so LU pays up to this many times the size."""
 
@@ -20,6 +20,15 @@ _MANY_SOLVES = 8
 def _is_small(dimension: int, order: int, unknowns: float, solves: int = 1) -> bool:
     most = _SMALL.get((dimension, max(order, 2)), 1500) * (_MANY_SOLVES if solves > 5 else 1)
     return dimension == 1 or unknowns <= most
+
+
+def _mostly_patches(operator: Operator, solves: int) -> bool:
+    """In 2D multigrid factors the patches too, so it pays only for a much larger base grid."""
+    if not operator.extras or operator.cut.grid.dimension != 2:
+        return False
+    regular = operator.size - len(operator.rows)
+    few = _is_small(2, operator.stencil.order, regular, solves)
+    return few or regular < len(operator.extras.side)
 
 
 @register_solver
@@ -30,9 +39,11 @@ class Auto(Solver):
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
         size = operator.cut.grid.dimension, operator.stencil.order, operator.size
-        if _is_small(*size, solves):
+        if _is_small(*size, solves) or _mostly_patches(operator, solves):
             return Direct().prepare(operator)
-        chain: list[Solver] = [Multigrid(max_iterations=120), Algebraic()]
+        chain: list[Solver] = [Multigrid(max_iterations=120)]
+        if not operator.extras:  # With patches, amg would only repeat what multigrid did.
+            chain.append(Algebraic())
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())
         abandoned: list[str] = []

@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from fdrun.arrays import Floats, Ints
-from fdrun.operators.operator import Sparse, sparse_rows
+from fdrun.arrays import Floats, Ints, distinct
+from fdrun.operators.operator import Sparse
 
 Solve = Callable[[Floats], Floats]
 Chains = Sequence[Sequence[Ints]]
@@ -98,6 +98,7 @@ def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints]
     kept = np.setdiff1d(np.arange(matrix.shape[0]), eliminated, assume_unique=True)
     rows = matrix[kept]
     on_chains, schur = rows[:, eliminated], rows[:, kept]
+    del rows
     starts = np.cumsum([0, *(len(chain.unknowns) for chain in parts)])
     used = [np.searchsorted(kept, chain.kept) for chain in parts]
     solve_kept = factorise(schur + _through_chains(on_chains, parts, starts, used), kept)
@@ -121,14 +122,14 @@ def _through_chains(
     on_chains: Sparse, parts: list[_Chain], starts: Ints, used: Sequence[Ints]
 ) -> Sparse:
     """-A_KE A_EE⁻¹ A_EK."""
-    membership = sparse_rows(
-        np.repeat(np.arange(len(parts)), np.diff(starts))[:, None],
-        np.ones((starts[-1], 1)),
-        len(parts),
-    )
-    users, entries = (abs(on_chains) @ membership).tocsc(), []
+    chain_of = np.repeat(np.arange(len(parts), dtype=np.int16), np.diff(starts))
+    entries = []
+    # The chain of each run of entries in a row. Most rows use one chain alone.
+    owners = chain_of[on_chains.indices]
+    runs = distinct(np.flatnonzero(np.diff(owners)) + 1, on_chains.indptr)[:-1]
+    users = np.searchsorted(on_chains.indptr, runs, side="right") - 1
     for k, (chain, columns) in enumerate(zip(parts, used, strict=True)):
-        rows = users.indices[users.indptr[k] : users.indptr[k + 1]]
+        rows = np.unique(users[owners[runs] == k])
         response = chain.backward(
             np.zeros((len(chain.unknowns), len(columns))), np.eye(len(columns))
         )

@@ -13,9 +13,10 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from fdrun.arrays import Floats, Ints, largest
+from fdrun.arrays import Floats, Ints, largest, take
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
+from fdrun.operators.stencil_rows import stencil_rows
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.condensation import Chains, Solve, condensed
 from fdrun.solvers.fronts import multifrontal
@@ -42,12 +43,16 @@ class Direct(Solver):
     name = "direct"
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
-        unknown = operator.unknown
+        if operator.extras:
+            unknown, matrix = _with_irregular_rows_last(operator)
+        else:
+            unknown, matrix = np.flatnonzero(operator.unknown), operator.matrix()
         banded = operator.cut.grid.dimension == 1 and not operator.extras
-        solve = factorise(operator.matrix(), banded, structure(operator, np.flatnonzero(unknown)))
+        solve = factorise(matrix, banded, structure(operator, unknown), overwrite=True)
 
         def inverse(right_side: Floats, *, rough: bool = False) -> Solved:
-            values = operator.spread(solve(right_side[unknown]))
+            values = np.zeros(len(right_side))
+            values[unknown] = solve(right_side[unknown])
             error = 0.0
             # The residual comes from the stencil, which is more exact than the matrix's entries.
             for _ in range(0 if rough else 3):
@@ -68,6 +73,26 @@ class Direct(Solver):
         return 300 + 25 * float(fill[dimension - 1])
 
 
+def _with_irregular_rows_last(operator: Operator) -> tuple[Ints, Sparse]:
+    """The unknowns and their matrix, in an order that spares sorting the patches' many entries."""
+    regular, width = np.flatnonzero(operator.regular), len(operator.unknown)
+    unknowns, number = np.append(regular, operator.rows), np.zeros(width, dtype=np.int32)
+    number[unknowns] = np.arange(len(unknowns))
+    parts = stencil_rows(operator.stencil, regular, width), operator.coupling
+    lengths = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)])
+    weights = np.concatenate([part.data for part in parts])
+    columns = np.concatenate([number[part.indices] for part in parts])
+    matrix = sparse.csr_array(
+        (weights, columns, np.cumsum(lengths, dtype=np.int32)), (len(unknowns),) * 2
+    )
+    reaction = np.append(
+        take(operator.stencil.reaction, regular) + np.zeros(len(regular)), operator.row_reaction
+    )
+    if reaction.any():
+        matrix = matrix - sparse.diags_array(reaction, format="csr")
+    return unknowns, matrix
+
+
 @dataclass(frozen=True)
 class Structure:
     """What is known of a matrix beside its entries."""
@@ -78,7 +103,7 @@ class Structure:
 
 
 def structure(operator: Operator, entries: Ints) -> Structure | None:
-    """Of the operator's matrix on some entries of a vector, which include all the extras.
+    """Of the operator's matrix on some entries of a vector, which end with all the extras.
 
     None where it would not help: SuperLU is as fast on the narrow rows of order two.
     """
@@ -91,9 +116,11 @@ def structure(operator: Operator, entries: Ints) -> Structure | None:
     return Structure(np.hstack([grid.points(nodes), extras.points]), chains)
 
 
-def factorise(matrix: Sparse, banded: bool = False, known: Structure | None = None) -> Solve:
+def factorise(
+    matrix: Sparse, banded: bool = False, known: Structure | None = None, *, overwrite: bool = False
+) -> Solve:
     """A function that solves with the matrix. Rows are scaled first, so units do not matter."""
-    matrix = sparse.csr_array(matrix, copy=True)
+    matrix = sparse.csr_array(matrix, copy=not overwrite)
     lengths = np.diff(matrix.indptr)
     if not lengths.all():
         raise IllPosedError(SINGULAR)
@@ -125,7 +152,9 @@ def _structured(matrix: Sparse, known: Structure) -> Solve:
         return condensed(
             matrix,
             known.chains,
-            lambda rest, kept: factorise(rest, known=Structure(known.points[:, kept])),
+            lambda rest, kept: factorise(
+                rest, known=Structure(known.points[:, kept]), overwrite=True
+            ),
         )
     if len(known.points) > 1 and matrix.nnz > _FEW_ENTRIES:
         with contextlib.suppress(np.linalg.LinAlgError):

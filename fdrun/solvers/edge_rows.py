@@ -14,12 +14,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Floats, Ints
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.operators.stencil_rows import stencil_rows
 from fdrun.solvers.direct import factorise, structure, superlu_errors
 from fdrun.solvers.krylov import LinearMap
+from fdrun.solvers.nested import Likeness, NestedExtras, nested_cycle
 from fdrun.solvers.network import Network
 
 _FEW_ROWS = 2000
@@ -27,11 +28,14 @@ _FEW_ROWS = 2000
 
 def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network) -> LinearMap:
     """From an approximate inverse of the network, one of minus the operator."""
-    nodes = operator.cut.grid.size
+    extras = operator.extras
+    if isinstance(extras, NestedExtras):
+        return _for_nested_grids(operator, extras.likeness())
+    if extras is not None:
+        return _with_patches(approximate, operator)
     # In 2D the rows along an edge form a thin ring, which has no fill. In 3D they form a shell.
-    shell = len(network.shape) == 3 and len(operator.rows) >= _FEW_ROWS
-    of_patches = _rows_of_patches(operator, shell)
-    edges = _Block(operator, np.flatnonzero(~of_patches), exact=not shell)
+    exact = len(network.shape) < 3 or len(operator.rows) < _FEW_ROWS
+    edges = _Block(operator, np.arange(len(operator.rows)), exact=exact)
     # A row whose node almost touches a wall is huge, and so is its residual.
     links, sinks, leak = (part[..., network.place(edges.rows)] for part in network.table)
     usual = links.sum(axis=0) + sinks.sum(axis=0) + leak
@@ -45,29 +49,49 @@ def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network)
         edges.relax(e, r)
         return e
 
-    if not of_patches.any():
-        return precondition
-    patches = _Block(operator, np.flatnonzero(of_patches), exact=True)
+    return precondition
+
+
+def _with_patches(approximate: LinearMap, operator: Operator) -> LinearMap:
+    nodes = operator.cut.grid.size
+    patches = _Block(operator, np.arange(len(operator.rows)), exact=True)
     covered = patches.rows[patches.rows < nodes]
     beside = _regular_neighbours(operator, covered)
-    around = sparse.vstack(
-        [stencil_rows(operator.stencil, beside, len(operator.unknown)), edges.coupling]
-    )
-    around_rows = np.append(beside, edges.rows)
+    around = stencil_rows(operator.stencil, beside, len(operator.unknown))
 
-    def with_patches(r: Floats) -> Floats:
+    def precondition(r: Floats) -> Floats:
         e = np.zeros(len(r))
         e[patches.rows] = patches.solve(r[patches.rows])
         left = r[:nodes].copy()
         left[covered] = 0
-        left[around_rows] += around @ e
-        left[edges.rows] *= scale
+        left[beside] += around @ e
         e[:nodes] += approximate(left)
-        edges.relax(e, r)
         patches.relax(e, r)
         return e
 
-    return with_patches
+    return precondition
+
+
+def _for_nested_grids(operator: Operator, likeness: Likeness) -> LinearMap:
+    cycle = nested_cycle(operator, likeness)
+    edges = _Block(
+        operator, np.searchsorted(operator.rows, np.sort(likeness.edge_rows)), exact=False
+    )
+    usual = likeness.links.diagonal()[edges.rows]
+    scale = 2 * usual / np.maximum(np.abs(edges.diagonal), 2 * usual + 1e-300)
+    # These rows are (an interpolant, or nothing) - u.
+    given = np.flatnonzero(np.diff(likeness.links.indptr)[operator.rows] == 0)
+    entries, tying = operator.rows[given], operator.coupling[given]
+
+    def precondition(r: Floats) -> Floats:
+        scaled = r.copy()
+        scaled[edges.rows] *= scale
+        e = cycle(scaled)
+        edges.relax(e, r)
+        e[entries] += r[entries] + tying @ e
+        return e
+
+    return precondition
 
 
 class _Block:
@@ -96,15 +120,6 @@ class _Block:
     def relax(self, e: Floats, r: Floats) -> None:
         """Change e at these rows' unknowns, so that they hold for the right-hand side r."""
         e[self.rows] += self.solve(r[self.rows] + self.coupling @ e - self.reaction * e[self.rows])
-
-
-def _rows_of_patches(operator: Operator, shell: bool) -> Bools:
-    """The irregular rows that are solved with the patches: all, but for a shell of edge rows."""
-    if operator.extras is None or not shell:
-        return np.full(len(operator.rows), operator.extras is not None)
-    coupling, nodes = operator.coupling, operator.cut.grid.size
-    tied = np.maximum.reduceat(coupling.indices, coupling.indptr[:-1]) >= nodes
-    return np.asarray(tied | (operator.rows >= nodes) | (np.diff(coupling.indptr) == 1))
 
 
 def _regular_neighbours(operator: Operator, nodes: Ints) -> Ints:
