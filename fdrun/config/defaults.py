@@ -15,7 +15,7 @@ from fdrun.problems.singular import singular_places
 
 USUAL_LADDERS = ((20, 40, 80, 160), (32, 48, 64, 96, 128), (16, 24, 32))
 """By dimension."""
-_SECOND_ORDER_IN_3D = (32, 48, 64, 96)
+_SECOND_ORDER_IN_3D = (32, 48, 64, 96, 128)
 """A conservative method is cheap for each node, and needs many."""
 _WITH_PATCHES = (1, 1.5, 2, 3)
 """Times the grid that the patches are planned for. They resolve the shape from the start."""

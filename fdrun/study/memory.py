@@ -24,6 +24,8 @@ def needed(experiment: Experiment, task: Task) -> float:
     crossings = 2 * d * unknowns ** (1 - 1 / d)
     fits = crossings * (600 + (order > 2) * 60 * order * coefficient_count(d, order + 1))
     solver = unknowns * experiment.solver.bytes_per_unknown(d, order, unknowns)
+    if method.conservative:  # Cut cells have elements of their own, and need GMRES.
+        fits, solver = crossings * 1000 * 2**d, max(solver, 400 * unknowns)
     return float(2e8 + 8 * fields * nodes + fits + solver + _for_patches(case, method, task.n))
 
 
