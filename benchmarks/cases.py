@@ -189,6 +189,26 @@ def heat() -> Rows:
     )
 
 
+def cooling_disc() -> Rows:
+    """A disc at 1 whose rim is held at 0. The Bessel series gives its centre at t = 0.1."""
+    data = {"initial": 1, "boundary": {"dirichlet": 0}, "end_time": 0.1, "times": []}
+    disc = {"kind": "heat", "box": DISC["box"], "domain": "r < 1"} | data
+
+    def at_centre(problem: dict[str, Any], n: int) -> fdrun.Run:
+        return fdrun.run(fdrun.load(config(problem, "lsq6", n) | {"probes": [[0, 0]]})).runs[0]
+
+    def reaches(problem: dict[str, Any], n: int) -> bool:
+        return bool(abs(at_centre(problem, n).probes[0] - 0.84835511332531) <= 1e-8)
+
+    n = next(n for n in range(32, 128, 4) if reaches(disc, n))
+    stepped = (disc | {"time_step": 0.1 / steps} for steps in range(1000, 10_000, 200))
+    fixed = next(problem for problem in stepped if reaches(problem, n))
+    ours, theirs = side_by_side(
+        lambda: at_centre(disc, n).seconds, lambda: at_centre(fixed, n).seconds
+    )
+    yield _faster(f"Cooling disc to 1e-8 (`lsq6`, n = {n})", ours, "Crank-Nicolson", theirs, 20)
+
+
 def start_up() -> Rows:
     command = ["-m", "fdrun", "convergence", "--methods", "iim,mcl,mcq"]
     imports = ["-c", "import numpy, scipy.sparse.linalg, sympy, matplotlib.pyplot"]
@@ -222,6 +242,7 @@ CASES = (
     fitted_elements,
     unfitted_elements,
     heat,
+    cooling_disc,
     start_up,
     two_cores,
 )

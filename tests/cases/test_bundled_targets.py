@@ -20,6 +20,9 @@ SLOW = (
     "coated-core",
     "isospectral-drum",
     "isospectral-twin",
+    "hot-side",
+    "quench-rod",
+    "soil",
 )
 
 
