@@ -50,7 +50,8 @@ def order_far_from(place: Place, method: Method) -> float:
 
 
 def _order_allowed(quantity: Quantity, places: list[Place], method: Method, run: Run) -> float:
-    point, allowed = quantity.probe or run.places.get(quantity.name), quantity.highest_order
+    point = quantity.probe or run.places.get(quantity.name)
+    allowed = min(quantity.highest_order, run.highest_order or math.inf)
     for place in places:
         allowed = min(allowed, order_far_from(place, method))
         if point is not None and _distance(place, point) < _NEAR * run.h:

@@ -105,6 +105,7 @@ def _order(
     """The order at which the uncertainty can be expected to fall."""
     places = limiting_places(variant, runs[-1])
     formal = variant.case.expected_order(method, [run.n for run in runs])
+    formal = min(formal, runs[-1].highest_order or math.inf)
     allowed = min([formal, *(order_far_from(place, method) for place in places)])
     known = [
         (r.h, s.relative) for r, s in zip(runs, history, strict=True) if 0 < s.relative < math.inf
