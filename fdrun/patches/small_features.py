@@ -26,6 +26,9 @@ from fdrun.problems.singular import smooth_corners
 
 _STEPS_PER_BEND = (0.0, 4.0, 2.5)
 """By dimension, the fewest steps in a radius of curvature."""
+_DEEP_BEND = 3
+"""In 2D a bend that needs this many levels gets one more. Beside the others it costs little, and
+the fits along the bend are what limits the accuracy."""
 _FEWEST_ACROSS, _MOST_ACROSS = (10.0, 4.5, 3.0), (10.0, 6.0, 4.0)
 """By dimension, the steps across a layer. The thinner it is, the nearer u is to a straight line
 across it, and the fewer will do."""
@@ -103,6 +106,7 @@ def small_features(
 
         bend = np.maximum(samples.curvature * _STEPS_PER_BEND[dimension - 1], 1e-300)
         level = on_edge * halvings(h, 1 / bend)
+        level += (level >= _DEEP_BEND) & (dimension == 2)
         bends.append(Needs.of(samples.points, level))
         split, here = size > SAMPLE_STEPS * h / 2.0**level, []
         for way, material in zip((1, -1), beside, strict=True):
