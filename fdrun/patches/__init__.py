@@ -1,4 +1,4 @@
-"""Local patches for the least-squares methods: fans at singular points, and nested finer grids.
+"""Local patches for the least-squares methods: fans, collars, bands and nested finer grids.
 
 plan.py decides what a problem needs, placement.py lays that on a grid, and composite.py joins the
 patches and the grid in one linear system.

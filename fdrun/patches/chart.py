@@ -112,6 +112,9 @@ class Chart(ABC):
     polar: ClassVar[bool]
     """If so, the first side is also the last, and t ends at a tip. Otherwise all four are rim."""
 
+    ends_at_wall: ClassVar[bool] = False
+    """Whether a polar chart ends at the wall of a hole instead."""
+
     @cached_property
     def sectors(self) -> list[int]:
         """Those that lie in the domain."""

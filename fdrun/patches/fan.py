@@ -15,13 +15,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from fdrun.arrays import Bools, Floats
-from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import roundoff
 from fdrun.patches.chart import (
     MOST_SLANT,
     MOST_WIDENING,
     WEAK_SINGULARITY,
-    Chart,
     Resolution,
     Ring,
     RingMesh,
@@ -29,6 +27,7 @@ from fdrun.patches.chart import (
     bounded,
 )
 from fdrun.patches.chebyshev import points_for, rule, through
+from fdrun.patches.polar import Polar
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place, Ray
 
@@ -42,19 +41,15 @@ _RING_GROWTH = 2.7
 _EVEN_RING = 2.0
 """The depth of a ring where a length of the problem's own keeps u from being a power of r."""
 _DEEPEST, _DEEPEST_LENGTH = 5000.0, 20.0
-_LEAST_SCALE = 1e-100
-"""As a share of the radius. It keeps r² from underflowing, and changes no digit."""
 _NEAR_TIP = 1e-7
 """Within this share of the radius, round-off in u would swamp a bounded gradient."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fan(Chart):
+class Fan(Polar):
     place: Place
     angles: tuple[Chebyshev, ...]
     """Of each ray as a function of r, and then of the first once more, a turn later."""
-
-    polar = True
 
     @classmethod
     def at(cls, problem: Problem, place: Place, singular: Floats) -> "Fan | None":
@@ -96,15 +91,6 @@ class Fan(Chart):
         rays = self.place.rays
         return [Seam((k - 1) % len(rays), k, ray.condition) for k, ray in enumerate(rays)]
 
-    def share(self, points: Points) -> Floats:
-        return self.distance(points) / self.size
-
-    def outline(self, count: int) -> Floats:
-        return self.centre + self.size * self.outwards(np.arange(count) * (2 * np.pi / count))
-
-    def scale(self, depth: Floats) -> Floats:
-        return np.asarray(self.size * np.maximum(np.exp(-depth), _LEAST_SCALE))
-
     def sides(self, depth: Floats) -> Floats:
         sides = np.outer([angle.coef[0] for angle in self.angles], np.ones(len(depth)))
         for k in self._curved:
@@ -122,20 +108,6 @@ class Fan(Chart):
     @cached_property
     def _curved(self) -> dict[int, tuple[Chebyshev, Chebyshev]]:
         return {k: (a.deriv(), a.deriv(2)) for k, a in enumerate(self.angles) if a.degree() > 0}
-
-    def outwards(self, theta: Floats) -> Floats:
-        direction = np.array([np.cos(theta), np.sin(theta)])
-        direction[np.abs(direction) < 1e-15] = 0  # A side along an axis stays on it exactly.
-        return direction
-
-    def points(self, depth: Floats, theta: Floats, nearest: Floats) -> Floats:
-        r = np.maximum(self.scale(depth), np.minimum(nearest, self.size))
-        return np.asarray(self.centre + r * self.outwards(theta))
-
-    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
-        x, y = points - self.centre
-        with np.errstate(divide="ignore"):
-            return np.log(self.size / np.hypot(x, y)), np.arctan2(y, x)
 
     @property
     def deepest_gradient(self) -> float:

@@ -53,7 +53,7 @@ class Layout:
     zones: tuple[Zone, ...]
     """The base grid, and then the nested grids from the coarsest."""
     cores: tuple[Core, ...]
-    """Of the fans, and then of the bands."""
+    """Of the fans, the collars and the bands."""
     unserved: tuple[Place, ...]
     """The singular places that have no fan."""
     unresolved: Floats
@@ -65,14 +65,14 @@ class Layout:
 
     @property
     def fans(self) -> list[tuple[Floats, float]]:
-        """The tip and radius of each."""
+        """The centre and radius of each, collars among them."""
         charts = (core.chart for core in self.cores)
-        return [(fan.centre[:, 0], fan.size) for fan in charts if isinstance(fan, Fan)]
+        return [(fan.centre[:, 0], fan.size) for fan in charts if fan.polar]
 
     @property
     def bands(self) -> list[Floats]:
         """The outline of each, as a polygon."""
-        return [core.chart.outline(32) for core in self.cores if not isinstance(core.chart, Fan)]
+        return [core.chart.outline(32) for core in self.cores if not core.chart.polar]
 
     @property
     def nested(self) -> tuple[Zone, ...]:
@@ -107,10 +107,10 @@ def layout(problem: Problem, grid: Grid, order: int) -> Layout:
     """The patches of a method of this order on a grid."""
     plan = plan_for(problem)
     zones = [Zone.everywhere(grid)]
-    if len(plan.needs) or plan.fans or plan.bands:
+    if len(plan.needs) or plan.fans or plan.bands or plan.collars:
         zones += _nested(plan, grid, order)
     cores = []
-    for chart in (*plan.fans, *plan.bands):
+    for chart in (*plan.fans, *plan.collars, *plan.bands):
         rim = np.clip(chart.outline(16), *np.transpose(grid.box)[:, :, None])
         spacing = float(_spacing(zones, rim).max())
         enough = spacing * 10 ** (_ROUND_OFF_DIGITS / order)

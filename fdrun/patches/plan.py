@@ -15,6 +15,7 @@ import numpy as np
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.grid import Grid
 from fdrun.patches.band import Band
+from fdrun.patches.collar import Collar, collars
 from fdrun.patches.edge_samples import material_at
 from fdrun.patches.fan import Fan
 from fdrun.patches.narrow_data import narrow_data
@@ -44,6 +45,7 @@ class Plan:
     reference: Grid
     fans: tuple[Fan, ...]
     bands: tuple[Band, ...]
+    collars: tuple[Collar, ...]
     needs: Needs
     unserved: tuple[Place, ...]
     """The singular places that have no fan."""
@@ -69,7 +71,13 @@ def plan_for(problem: Problem) -> Plan:
 def _make_plan(problem: Problem) -> Plan:
     reference, dimension = Grid.over(problem.box, coarsest_grid(problem)), problem.dimension
     h, places = float(reference.spacing.max()), singular_places(problem)
-    fans, banding, needs = _features(problem, reference)
+    fans, banding, holes, needs = _features(problem, reference)
+    for hole in holes:
+        needs = needs[hole.share(needs.points) > 0.5]
+    at_holes = [
+        Needs.of(c.centre, halvings(h, np.array([c.size / _FAN_STEPS])), c.size) for c in holes
+    ]
+    needs = Needs.join(dimension, [needs, *at_holes])
 
     radii = np.array([fan.size for fan in fans])
     room = np.array([fan.place.clearance for fan in fans])
@@ -87,6 +95,7 @@ def _make_plan(problem: Problem) -> Plan:
         reference=reference,
         fans=tuple(fans),
         bands=tuple(banding.within(deepest)) if banding else (),
+        collars=tuple(hole for hole in holes if hole.size / _FAN_STEPS >= h / 2**deepest),
         needs=needs[needs.level <= deepest],
         unserved=_without_fan(places, fans),
         unresolved=needs.points[:, needs.level > deepest],
@@ -98,8 +107,10 @@ def _without_fan(places: Sequence[Place], fans: Sequence[Fan]) -> tuple[Place, .
     return tuple(place for place in places if id(place) not in served)
 
 
-def _features(problem: Problem, reference: Grid) -> tuple[list[Fan], Banding | None, Needs]:
-    """The fans, the bands, and what the rest of the shape and the data need.
+def _features(
+    problem: Problem, reference: Grid
+) -> tuple[list[Fan], Banding | None, list[Collar], Needs]:
+    """The fans, bands and collars, and what the rest of the shape and the data need.
 
     A fan takes over the features within it, but must keep as far from a small hole or a narrow
     source as from another corner. So a first search finds those, and a second the thin layers.
@@ -109,16 +120,18 @@ def _features(problem: Problem, reference: Grid) -> tuple[list[Fan], Banding | N
     fans = _fans(problem, singular)
     in_data, found = narrow_data(problem, reference, fans), small_features(problem, reference, fans)
     small = Needs.join(dimension, [in_data, found.bends])
+    h, others = float(reference.spacing.max()), np.hstack([singular, in_data.points])
+    holes = list(collars(problem, h, found.bends, found.edge_points, others))
     if not len(found.layers) and not (places and len(small)):
-        return fans, None, small
+        return fans, None, holes, small
     if len(small):
         fans = _fans(problem, np.hstack([singular, small.points]))
-    unserved, h = _points_of(_without_fan(places, fans), dimension), float(reference.spacing.max())
+    unserved = _points_of(_without_fan(places, fans), dimension)
     banding = Banding(problem, h, singular, unserved, found, small)
     found = small_features(problem, reference, fans, banding.take)
     needs = Needs.join(dimension, [in_data, found.bends, found.layers])
     needs = needs[~in_cusp(needs.points, needs.level, unserved, h)]
-    return fans, banding if banding.bands else None, needs
+    return fans, banding if banding.bands else None, holes, needs
 
 
 def _points_of(places: Sequence[Place], dimension: int) -> Floats:
@@ -137,9 +150,10 @@ def _fans(problem: Problem, singular: Floats) -> list[Fan]:
 def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:
     """Wider balls, at each level at which a corner or a small hole faces an edge."""
     dimension, needs = problem.dimension, needs[needs.graded]
-    if dimension == 3:  # There they would take six times the nodes.
+    if dimension != 2:  # In 1D a wall costs no accuracy, and in 3D they would cost too many nodes.
         return
-    directions = _directions(dimension)
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False) + 0.07  # Off the axes, which edges like.
+    directions = np.array([np.cos(angles), np.sin(angles)])
     for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
         step, points = (
             float(reference.spacing.max()) / 2**level,
@@ -174,13 +188,6 @@ def _around_smooth_corners(problem: Problem, needs: Needs, h: float) -> Needs:
                 waiting.append(point)
         corners = waiting
     return needs
-
-
-def _directions(dimension: int) -> Floats:
-    """Unit vectors all around, and a little off the axes and diagonals that edges like."""
-    lattice = np.indices((5,) * dimension).reshape(dimension, -1) - 2
-    shell = lattice[:, np.abs(lattice).max(axis=0) == 2] + np.array([[0.1], [0.17]])[:dimension]
-    return np.asarray(shell / np.linalg.norm(shell, axis=0))
 
 
 def _affordable_depth(needs: Needs, reference: Grid) -> int:

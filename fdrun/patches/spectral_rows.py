@@ -216,7 +216,8 @@ def _matters(coefficient: Floats, others: Floats) -> bool:
 
 def _join_rings(patch: Spectral, conditions: _Conditions) -> None:
     """A ring takes u from the ring around it, and gives u_t back. Their spokes may differ."""
-    for panel in patch.panels if patch.chart.polar else ():
+    closed = patch.panels if patch.chart.polar else []
+    for panel in closed[: -len(patch.rings[0])] if patch.chart.ends_at_wall else closed:
         last = panel.numbers[-1, 1:-1]
         conditions.on_slopes.add(last, last, -1.0)
     for outer, inner in zip(patch.panels, patch.panels[len(patch.rings[0]) :], strict=False):
@@ -245,16 +246,30 @@ def _close_sides(
             else:
                 chosen = np.full(len(numbers), seam.condition)
                 wall = Boundary(problem.conditions, *at, roundoff(problem.box), chosen)
-            held.append(_wall(wall, geometry.r[numbers], way, conditions, numbers))
+            held.append(
+                _wall(wall, geometry.r[numbers], way, conditions, conditions.on_normals, numbers)
+            )
+    if patch.chart.ends_at_wall:  # There the outward normal points at the centre: r du/dn = u_t.
+        numbers = patch.panels[-1].numbers[-1, 1:-1]
+        at = geometry.points[:, numbers], -geometry.outwards[:, numbers], patch.side[numbers]
+        wall, r = problem.boundary(*at), geometry.r[numbers]
+        held.append(_wall(wall, r, 1, conditions, conditions.on_slopes, numbers))
     return np.concatenate(held)
 
 
-def _wall(wall: Boundary, r: Floats, way: int, conditions: _Conditions, numbers: Ints) -> Ints:
-    """`way` is 1 if the outward normal points the way that θ rises, and else -1."""
+def _wall(
+    wall: Boundary,
+    r: Floats,
+    way: int,
+    conditions: _Conditions,
+    on_derivative: _Entries,
+    numbers: Ints,
+) -> Ints:
+    """`way` times the derivative that `on_derivative` weighs is r du/dn, for the outward normal."""
     a, b = wall.coefficients()
     scale = -1 / (np.abs(a) * r + np.abs(b))
     conditions.on_values.add(numbers, numbers, scale * a * r)
-    conditions.on_normals.add(numbers, numbers, scale * b * way)
+    on_derivative.add(numbers, numbers, scale * b * way)
     conditions.rows.append(numbers)
     conditions.data.append(lambda t: scale * r * wall.values(t))
     return np.asarray(numbers[a != 0])

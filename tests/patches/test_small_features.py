@@ -24,14 +24,29 @@ def test_a_layer_in_1d_has_its_resistance_however_thin(start, log_width, log_bet
     assert probe(solution, [start / 2])[0] == pytest.approx(flux * start / 2, abs=1e-7)
 
 
-def test_a_wire_between_the_grid_lines():
+@pytest.mark.parametrize("wall", [HELD, {"robin": {"a": 30, "b": 1, "value": "exact"}}])
+def test_a_round_wire_between_the_grid_lines_gets_a_collar(wall):
+    distance = "hypot(x - 0.31, y - 0.41)"
     problem = {
         "box": SQUARE,
-        "domain": "hypot(x - 0.31, y - 0.41) > 0.004",
+        "domain": f"{distance} > 0.004",
+        "exact": f"log({distance}) + 0.004*(x - 0.31)/{distance}^2",
+        "source": 0,
+        "boundary": [wall | {"where": "r < 0.6"}, HELD],
+    }
+    assert len(layout_of(problem).fans) == 1
+    assert error(problem, 32) < 2e-6
+
+
+def test_a_flat_wire_between_the_grid_lines_gets_nested_grids():
+    problem = {
+        "box": SQUARE,
+        "domain": "hypot(x - 0.31, 1.3*(y - 0.41)) > 0.02",
         "exact": "log(hypot(x - 0.31, y - 0.41))",
         "source": 0,
         "boundary": HELD,
     }
+    assert not layout_of(problem).fans
     assert error(problem, 32) < 5e-5
 
 
