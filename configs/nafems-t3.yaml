@@ -10,5 +10,6 @@ problem:
     - {name: driven, dirichlet: 100*sin(pi*t/40), where: left}
     - {name: cold, dirichlet: 0}
 probes: [0.02]
-tolerance: 1e-8
+methods: [lsq6]
+ladder: [20, 40, 80]
 expect: [{quantity: probe_1, value: 36.603116, atol: 5e-7}]

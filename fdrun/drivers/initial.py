@@ -28,7 +28,6 @@ from fdrun.geometry.quadrature import Rule, cut_rule
 from fdrun.geometry.region import EDGE, Region
 from fdrun.geometry.survey import survey_lattice
 from fdrun.operators.discretisation import Discretisation
-from fdrun.operators.fornberg import fornberg
 from fdrun.problems.evolution import Evolution
 from fdrun.problems.switches import branch_levels
 from fdrun.problems.time_factors import at_time, rebuilt
@@ -214,8 +213,8 @@ def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[
     origin, spacing = np.array(grid.box)[:, :1], grid.spacing[:, None]
     low = origin + (cells - 2 * width) * spacing
     around = tuple(zip(low.min(axis=1) - grid.h, low.max(axis=1) + 2 * grid.h, strict=True))
-    regions, points = [Region.of_box(around), *_edges(formula)], reach + 2
-    for part in batches(cells.shape[1], 200_000 // points**d):
+    regions, points = [Region.of_box(around), *_edges(formula)], reach + 1
+    for part in batches(cells.shape[1], 40_000 // points**d):
         rule, _ = cut_rule(regions, low[:, part], low[:, part] + spacing, points, grid.roundoff)
         shares = _shares(
             rule, formula, (rule.points - low[:, part][:, rule.owner]) / spacing, width
@@ -230,7 +229,8 @@ def _convolved(formula: Formula, grid: Grid, rough: Bools, width: int) -> tuple[
 def _shares(rule: Rule, formula: Formula, positions: Floats, width: int) -> Floats:
     """The integral of the formula times K: by a node's place around a cell, then by the cell."""
     nodes = np.arange(width) - (width // 2 - 1)
-    kernels = [fornberg(np.tile(nodes, (len(x), 1)), x)[0] for x in positions]
+    cardinal = np.linalg.inv(np.vander(nodes - 0.5))
+    kernels = [np.vander(x - 0.5, width) @ cardinal for x in positions]
     amounts = rule.weights * formula.raw(rule.points)
     across = np.ones((len(amounts), 1))
     for kernel in kernels[1:]:

@@ -41,11 +41,11 @@ def soil(days):
 
 @pytest.mark.parametrize(
     "days",
-    [10, 160, *(pytest.param(days, marks=SLOW) for days in range(20, 401, 10))],
+    [10, 400, *(pytest.param(days, marks=SLOW) for days in range(20, 400, 10))],
 )
 def test_no_period_of_the_data_is_skipped(days):
     problem, wanted = soil(days)
-    result = study(problem, ["lsq4"], [40, 80, 160], probes=[0.1])
+    result = study(problem, ["lsq4"], [20, 40, 80, 160], probes=[0.1])
     missed = abs(result.runs[-1].probes[0] - wanted)
     assert missed < min(1e-4, result.series[0].summary.estimates["probe_1"].uncertainty)
 
