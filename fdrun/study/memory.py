@@ -9,8 +9,12 @@ from fdrun.kinds import Case
 from fdrun.methods.base import Method
 from fdrun.operators.polynomials import coefficient_count
 from fdrun.problems.diffusion import Problem
-from fdrun.solvers.direct import Direct
 from fdrun.study.one_run import Task
+
+_PATCH_GROWTH = (1, 1.7, 3)
+"""By dimension, the power of n with which the patches' unknowns grow. Fans grow more slowly."""
+_PATCH_BYTES = (1000, 11_000, 2000)
+"""For each of them. In 2D their rows are factored."""
 
 
 def needed(experiment: Experiment, task: Task) -> float:
@@ -30,12 +34,11 @@ def needed(experiment: Experiment, task: Task) -> float:
 
 
 def _for_patches(case: Case, method: Method, n: int) -> float:
-    """Patches are refined along with the grid, and their rows are factored."""
     if not method.adds_patches:
         return 0.0
     problem, planned = case.problem, patches.coarsest_grid(case.problem)
-    unknowns = _patch_unknowns(problem, method.order) * (n / planned) ** problem.dimension
-    return unknowns * Direct().bytes_per_unknown(problem.dimension, method.order, unknowns)
+    growth, size = _PATCH_GROWTH[problem.dimension - 1], _PATCH_BYTES[problem.dimension - 1]
+    return float(_patch_unknowns(problem, method.order) * (n / planned) ** growth * size)
 
 
 @functools.lru_cache(maxsize=64)
