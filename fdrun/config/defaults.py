@@ -25,9 +25,8 @@ _MOST_NODES = (0, 400_000, 1_000_000)
 """By dimension: a slender box's ladder is not stretched past this."""
 
 
-def default_method(case: Case, tolerance: float | None) -> Method:
-    first = case.preferred_for_tolerance() if tolerance else case.preferred_method()
-    names = [first, *(cls.name for cls in METHODS)]
+def default_method(case: Case) -> Method:
+    names = [case.preferred_method(), *(cls.name for cls in METHODS)]
     if case.problem.dimension == 3 and _has_leaking_edge(case):
         names.insert(0, "fv")
     method = next(m for m in (METHODS[name]() for name in names) if case.objection(m) is None)

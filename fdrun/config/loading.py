@@ -183,5 +183,5 @@ def _completed(draft: Experiment) -> Experiment:
 
 def _methods(draft: Experiment) -> list[Method]:
     """Those named, each once; or else the best for the problem."""
-    named = draft.config.methods or [default_method(draft.variant().case, draft.config.tolerance)]
+    named = draft.config.methods or [default_method(draft.variant().case)]
     return [method for k, method in enumerate(named) if method not in named[:k]]

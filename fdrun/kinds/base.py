@@ -87,10 +87,6 @@ class Case(ABC):
         """The coarsest grid that a default ladder should have, whatever the shape."""
         return 0
 
-    def preferred_for_tolerance(self) -> str:
-        """The method for a config that asks for a tolerance, and names none."""
-        return self.preferred_method()
-
     def uses_solver(self, method: Method) -> bool:
         return not method.splits_axes
 

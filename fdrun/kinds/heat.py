@@ -149,10 +149,6 @@ class Heat(Case):
     def preferred_method(self) -> str:
         return "lsq4"
 
-    def preferred_for_tolerance(self) -> str:
-        # Fixed steps have order 2, whatever the order in space.
-        return "lsq4" if self.evolution.time_step else super().preferred_method()
-
     @property
     def stored_fields(self) -> int:
         return 2 * len(self.evolution.snapshots) + _KRYLOV_FIELDS * (
