@@ -8,6 +8,7 @@ import pytest
 from fdrun.errors import ConfigError
 from fdrun.report.blocks import Items, Table
 from fdrun.report.text import markup
+from fdrun.report.text.numbers import figures
 from fdrun.report.text.tables import FORMATS, render
 from fdrun.study.records import Estimate, Run
 
@@ -109,3 +110,8 @@ def test_latex_compiles_whatever_the_text_holds(hostile, thesis, pdflatex):
     many = markup.write([Items("%", ["[a", *pieces]), *[awkward] * 30], "latex")
     done = pdflatex(render(hostile, "latex") + render(thesis, "latex") + many)
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+@pytest.mark.parametrize(("value", "shown"), [(79.2071929, "79.20719"), (100.000000001, "100")])
+def test_a_value_at_round_off_is_shown_within_its_bar(value, shown):
+    assert figures(value, Estimate("round-off", None, value, 1.8e-4)) == shown

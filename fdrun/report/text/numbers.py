@@ -21,7 +21,10 @@ def figures(value: float | None, estimate: Estimate | None, *, least: int = 0) -
     count = _DIVERGING if estimate and estimate.trend == "diverging" else _WITHOUT_BAR
     exact = estimate is not None and estimate.trend == "round-off"
     if estimate and estimate.uncertainty:
-        last = math.floor(math.log10(estimate.uncertainty)) + (1 if exact else -1)
+        last = math.floor(math.log10(estimate.uncertainty)) - 1
+        # Digits of round-off are left out, if the value that is shown still lies within the bar.
+        if exact and abs(round(value, -last - 2) - value) <= estimate.uncertainty / 2:
+            last += 2
         count = math.floor(math.log10(abs(value))) - last + 1
         if count < 1 and (exact or not least):  # It cannot be told from zero.
             return "0"
