@@ -17,8 +17,10 @@ USUAL_LADDERS = ((20, 40, 80, 160), (32, 48, 64, 96, 128), (16, 24, 32))
 """By dimension."""
 _SECOND_ORDER_IN_3D = (32, 48, 64, 96, 128)
 """A conservative method is cheap for each node, and needs many."""
-_WITH_PATCHES = (1, 1.5, 2, 3)
+_WITH_PATCHES, _WITH_LARGE_PATCHES = (1, 1.5, 2, 3), (1, 1.2, 1.45, 1.75)
 """Times the grid that the patches are planned for. They resolve the shape from the start."""
+_LARGE_PATCHES = 20_000
+"""Unknowns on that grid. The longer ladder would then take more than about ten seconds."""
 _TOO_FEW_ACROSS, _ENOUGH_ACROSS = (0, 8, 4), (0, 12, 6)
 """By dimension: intervals across the box on the first grid. Below one, it is given the other."""
 _MOST_NODES = (0, 400_000, 1_000_000)
@@ -54,8 +56,9 @@ def _ladder_for_shape(case: Case, methods: Sequence[Method]) -> list[int]:
     problem = case.problem
     if problem.dimension < 3 and all(method.adds_patches for method in methods):
         planned = patches.coarsest_grid(problem)
-        if patches.layout(problem, Grid.over(problem.box, planned), methods[0].order):
-            return [round(factor * planned) for factor in _WITH_PATCHES]
+        if layout := patches.layout(problem, Grid.over(problem.box, planned), methods[0].order):
+            factors = _WITH_LARGE_PATCHES if layout.unknowns > _LARGE_PATCHES else _WITH_PATCHES
+            return [round(factor * planned) for factor in factors]
     ladder: Sequence[int] = USUAL_LADDERS[problem.dimension - 1]
     if problem.dimension == 3 and all(method.conservative for method in methods):
         ladder = _SECOND_ORDER_IN_3D

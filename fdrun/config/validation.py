@@ -37,6 +37,12 @@ _NOT_OFFERED = {
     **dict.fromkeys(["equations", "unknowns"], "fdrun solves one scalar equation at a time."),
 }
 """Keys that people try, with what to do instead."""
+_OWN_WORDS = {
+    **dict.fromkeys(["conductivity", "k", "permittivity", "permeability"], "beta"),
+    **dict.fromkeys(["temperature", "potential", "fixed"], "dirichlet"),
+    **dict.fromkeys(["heat_flux", "insulated"], "flux"),
+    "heat_capacity": "capacity",
+}
 _BOUNDS = {"ge": "that is at least", "gt": "above", "le": "that is at most", "lt": "below"}
 
 
@@ -158,6 +164,8 @@ def _unknown_key(path: KeyPath, unknown: UnknownKey, scope: Scope) -> str:
         return f"{unknown.owner} has no option {quote(key)}, so it would have no effect. {fix}"
     if path[0] == "problem" and key in _NOT_OFFERED:
         return f"{quote(key)} is not offered. {_NOT_OFFERED[key]}"
+    if _OWN_WORDS.get(key) in unknown.known:
+        return f"unknown key {quote(key)}. fdrun calls it {quote(_OWN_WORDS[key])}."
     kinds = [name for name, kind in KINDS.items() if key in kind.schema.model_fields]
     if kinds and len(path) == 1:
         return f"the key {quote(key)} belongs to the problem. Indent it under 'problem:'."

@@ -265,7 +265,8 @@ class _Parser:
         if SPELLINGS.get(name.lower(), name.lower()) in ARGUMENTS:
             fix = f"Write {name}(x), and {name}(x)^2 for its square."
             raise self.error(f"the function {quote(name)} needs brackets", fix)
-        known = sorted({*itertools.islice(self.names, 200), *CONSTANTS})
+        walls = (wall for wall, (axis, _) in WALLS.items() if axis < self.walls)
+        known = sorted({*itertools.islice(self.names, 200), *CONSTANTS, *walls})
         raise self.error(f"unknown name {quote(name)}", _name_advice(name, known))
 
     def wall(self, name: str) -> Expr:

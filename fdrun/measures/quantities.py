@@ -26,7 +26,7 @@ class Quantity:
     """What a change in u of max|u| could do to it. By default, three times its value."""
     watched: bool = False
     """Whether it is among the numbers that are shown first, unless the config lists its own."""
-    source: Literal["integral", "point", "search"] = "integral"
+    source: Literal["integral", "flow", "point", "search"] = "integral"
     """How it comes from u. A search for an extreme need not converge at the method's order."""
     probe: tuple[float, ...] | None = None
     """The point, if it is one of the config's probes."""
@@ -128,6 +128,7 @@ def flow_quantities(problem: Problem) -> tuple[Quantity, ...]:
             lambda m: m.largest_flow,
             lambda m: float(np.nan_to_num(m.flows.gross[k]) + m.size * m.flows.conductance[k]),
             watched=True,
+            source="flow",
             infinite=lambda m: m.flows.infinite.get(k),
             linear=True,
             needs_rate=True,

@@ -26,8 +26,9 @@ _SMOOTH_WITH_EXACT = 2
 """A weak singularity is one that the data could excite. Data from `exact` do not."""
 _LEAK_SHARE = 1.2
 """A quantity's relative error from a leak is up to about this many times the imbalance."""
-_TELLING_IMBALANCE = 1e-3
-"""A smaller one may be only the error of measuring the flows, unless it fails to fall."""
+_TELLING_IMBALANCE, _SMALL_LEAK_SHARE = 1e-3, 0.3
+"""A smaller one that falls along the ladder is in part the error of measuring the flows, and counts
+for less in u. If every edge is a held wall, which takes up its own leaks, it does not count."""
 
 
 def limiting_places(variant: Variant, run: Run) -> list[Place]:
@@ -79,11 +80,14 @@ def error_bars(
     ):
         return dict.fromkeys(runs[0].values)
     places = limiting_places(variant, runs[0])
+    problem = variant.case.problem
+    can_leak = problem.partition.count > 1 or any(c.kind != "dirichlet" for c in problem.conditions)
     found: dict[str, Estimate | None] = {}
     for name in runs[0].values:
         known = _with_value(runs, name)
         allowed = _order_allowed(variant.quantities[name], places, method, runs[0])
-        found[name] = _error_bar(name, known, order, allowed)
+        small_share = 1.0 if variant.quantities[name].source == "flow" else _SMALL_LEAK_SHARE
+        found[name] = _error_bar(name, known, order, allowed, can_leak * small_share)
     return found
 
 
@@ -98,7 +102,7 @@ def _with_value(runs: Sequence[Run], name: str) -> list[Run]:
     return list(itertools.takewhile(lambda run: run.values[name] is not None, runs))
 
 
-def _error_bar(name: str, runs: list[Run], order: float, allowed: float) -> Estimate | None:
+def _error_bar(name: str, runs: list[Run], order: float, allowed: float, small_share: float) -> Estimate | None:
     if len(runs) < 3:
         return None
     h, values = [run.h for run in runs], [run.values[name] or 0.0 for run in runs]
@@ -109,14 +113,17 @@ def _error_bar(name: str, runs: list[Run], order: float, allowed: float) -> Esti
         found = estimate_smooth(h, values, order, noise)
     if found is None or found.uncertainty is None:
         return found
-    floor = _from_imbalance(name, runs, found.trend == "round-off")
+    floor = _from_imbalance(name, runs, found.trend == "round-off", small_share)
     return replace(found, uncertainty=max(found.uncertainty, floor))
 
 
-def _from_imbalance(name: str, runs: list[Run], unchanging: bool) -> float:
+def _from_imbalance(name: str, runs: list[Run], unchanging: bool, small_share: float) -> float:
     imbalances = [run.imbalance or 0.0 for run in runs[:3]]
     stuck = max(imbalances) < 1.2 * min(imbalances)
     # What stays the same to round-off while the imbalance changes does not depend on it.
-    if (unchanging and not stuck) or (imbalances[0] < _TELLING_IMBALANCE and not stuck):
+    if unchanging and not stuck:
         return 0.0
-    return _LEAK_SHARE * imbalances[0] * ((runs[0].scales or {}).get(name) or 0.0)
+    share = _LEAK_SHARE
+    if imbalances[0] < _TELLING_IMBALANCE and not stuck:
+        share = small_share
+    return share * imbalances[0] * ((runs[0].scales or {}).get(name) or 0.0)

@@ -108,9 +108,10 @@ def _singular(variant: Variant, method: Method, places: list[Place]) -> str:
     where = "along the edge through" if worst.direction is not None else "at"
     where = f"{where} {show_point(worst.point)}" if worst.rays else "in many places"
     others = f", and in {len(places) - 1} more" * (len(places) > 1 and bool(worst.rays))
+    near, far = f"{worst.exponent:.2g}", f"{order_far_from(worst, method):.2g}"
     return (
         f"the solution is singular {where} ({worst.cause}){others}. That limits the order to "
-        f"about {worst.exponent:.2g} there, and {order_far_from(worst, method):.2g} far away. "
+        f"about {near} {'everywhere' if near == far else f'there, and {far} far away'}. "
         + _cure(variant, method)
     )
 

@@ -41,6 +41,8 @@ WALLS = "problem:\n  box: [[0, 1], [0, 1]]\n  boundary:\n    - {name: a, flux: 1
         (START + "lines: {a: [[2, 2], [3, 3]]}", 4, "outside the domain"),
         (START + "lines: {a: [[0, 0]]}", 4, "two ends"),
         (START + "quantities: [flux_2]", 4, "Did you mean 'flux_1'"),
+        (START + "  conductivity: 2", 4, "fdrun calls it 'beta'"),
+        (WALLS + "    - {dirichlet: 0, where: rigth}", 5, "Did you mean 'right'"),
         (START + "tolerance: 2", 4, "below 1"),
         (START + "  source: exp(4*i*x)", 4, "Complex numbers are not offered"),
         (START + "  source: u - v", 4, "depend on u are not offered"),

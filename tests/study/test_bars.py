@@ -51,10 +51,9 @@ def test_the_bars_hold_where_the_release_was_far_off_with_a_tight_one(name, meth
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("part", range(2))
 @pytest.mark.parametrize("method", ["lsq2", "lsq4", "lsq6", "fv"])
-def test_the_bars_are_honest_and_useful_on_all_the_variations(method, part):
-    smooth, error, bar, doubt = bars_and_errors(CASES[part::2], method)
+def test_the_bars_are_honest_and_useful_on_all_the_variations(method):
+    smooth, error, bar, doubt = bars_and_errors(CASES, method)
     given = np.isfinite(bar)
     shortfall = (error / (bar + doubt))[given]
     assert np.mean(shortfall <= 1) >= 0.99

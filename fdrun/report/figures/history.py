@@ -1,5 +1,6 @@
 """The chart of a heat problem's watched numbers against time."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,10 @@ _FEW_TIMES = 25
 """Up to this many, each time gets a marker, since the lines between them are only a guide."""
 _VISIBLE = 0.004
 """A bar is drawn if it is this share of its curve's range."""
+_MOST_BARS = 13
+"""On one curve, evenly spaced. More of them would hide it."""
+_FLAT, _LEAST_RANGE = 1e-6, 0.01
+"""Relative to a curve's size: a range that counts as none, and the least to set bars against."""
 
 
 def history_chart(study: Study) -> Chart:
@@ -31,7 +36,7 @@ def history_chart(study: Study) -> Chart:
         panels.append(Lines("", ("t", title), curves, empty="it is infinite"))
     # The flow through an insulated wall is zero by its condition.
     shown = [p for p in panels if any(np.nan_to_num(c.y, nan=0).any() for c in p.curves)] or panels
-    caption = "Against time, on the finest grid. Bars show the uncertainty, if large enough to see."
+    caption = "Against time, on the finest grid. Bars show the uncertainty at some times, if visible."
     if left_out := [p.labels[1] for p in panels if not any(p is other for other in shown)]:
         caption += f" Left out, as they are zero or infinite throughout: {', '.join(left_out)}."
     if len(shown) > _MOST_PANELS or len(picked) < len(found):
@@ -43,6 +48,12 @@ def _curve(history: History, name: str, style: Style, label: str) -> Curve:
     y = np.array(history.values[name], dtype=float)
     bars = np.array(history.uncertainties.get(name, [None] * len(y)), dtype=float)
     known = y[np.isfinite(y)]
-    bars[~(bars > _VISIBLE * (np.ptp(known) if len(known) else 0))] = np.nan
+    size = np.abs(known).max(initial=0)
+    if len(known) and np.ptp(known) < _FLAT * size:  # Drawn to scale, its noise would look real.
+        y = np.where(np.isfinite(y), known[-1], np.nan)
+    shown = bars > _VISIBLE * max(np.ptp(known) if len(known) else 0, _LEAST_RANGE * size)
+    before_last = np.arange(len(y))[::-1]
+    shown &= before_last % math.ceil(len(y) / _MOST_BARS) == 0
+    bars[~shown] = np.nan
     style = replace(style, marker="o" if len(y) <= _FEW_TIMES else "")
     return Curve(history.times, y, style, label, bars=bars if np.isfinite(bars).any() else None)
