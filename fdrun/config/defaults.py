@@ -1,5 +1,6 @@
 """The method and the grids for a config that names none."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -7,6 +8,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from fdrun import patches
+from fdrun.errors import IllPosedError
 from fdrun.geometry.grid import Box, Grid
 from fdrun.kinds import Case
 from fdrun.methods import METHODS
@@ -29,8 +31,9 @@ _MOST_NODES = (0, 400_000, 1_000_000)
 
 def default_method(case: Case) -> Method:
     names = [case.preferred_method(), *(cls.name for cls in METHODS)]
-    if case.problem.dimension == 3 and _has_leaking_edge(case):
-        names.insert(0, "fv")
+    with contextlib.suppress(IllPosedError):  # The checks tell of that, with its line.
+        if case.problem.dimension == 3 and _has_leaking_edge(case):
+            names.insert(0, "fv")
     method = next(m for m in (METHODS[name]() for name in names) if case.objection(m) is None)
     if any(option.name == "refine" for option in fields(method)):
         return replace(method, **{"refine": True})

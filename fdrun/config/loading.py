@@ -1,5 +1,6 @@
 """From a file, a bundled name or a mapping, with overrides, to an Experiment."""
 
+import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from fdrun.config.reading import read_file
 from fdrun.config.schema import Config
 from fdrun.config.sweeps import sweep_path
 from fdrun.config.validation import validate
-from fdrun.errors import ConfigError, Mistake, nearest, quote
+from fdrun.errors import ConfigError, IllPosedError, Mistake, nearest, quote
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.schema.values import split
@@ -159,7 +160,10 @@ def _completed(draft: Experiment) -> Experiment:
         notes.append(f"no method is named, so fdrun uses {methods[0].label}.")
     if config.norms and exact is None:
         notes.append(draft.describe(["norms"], "with no 'exact' there are no errors to show."))
-    ladder = config.ladder or default_ladder(draft.variant().case, methods)
+    ladder = list(draft.ladder)
+    # Choosing looks at the data. What is wrong with them is told by the checks, with its line.
+    with contextlib.suppress(IllPosedError):
+        ladder = config.ladder or default_ladder(draft.variant().case, methods)
     if config.ladder is None and config.tolerance is not None:
         ladder = ladder[:3]  # Enough for a trend, from which the next grid is chosen.
     norms = list(dict.fromkeys(config.norms or ["max", "l2"]))

@@ -131,8 +131,11 @@ def _exits(
         normal[:, which] = _normal(grid, region, point, step[:, which])
     point, beyond = start + theta * stride, side_at_end
     if partition.count > 2:
-        beyond = partition.side_at(point + 16 * grid.roundoff * normal)
-        beyond = np.where(beyond == side, side_at_end, beyond)
+        # At a junction several materials lie beyond, and the one at the step's end is preferred.
+        around = points_around(point + 16 * grid.roundoff * normal, 4 * grid.roundoff)
+        beside = partition.side_at(around.reshape(grid.dimension, -1)).reshape(around.shape[1:])
+        expected = np.any(beside == side_at_end, axis=0) | (beside[0] == side)
+        beyond = np.where(expected, side_at_end, beside[0])
     return Crossings(node, step, theta, point, normal, side, beyond)
 
 

@@ -7,6 +7,8 @@ from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.solvers.direct import SINGULAR
 
+_MOST_CANCELLING = 4.0
+
 
 def residual(solution: Solution) -> float | None:
     """max|D⁻¹r| / max|u|, where D holds the size of each row."""
@@ -55,4 +57,5 @@ def noise(solution: Solution) -> float:
     response = largest(solution.inverse(rounding, rough=True).values)
     if response > 1e-3 * size > 0:
         raise IllPosedError(SINGULAR)
-    return level + response
+    # The rows' rounding errors do not all have one sign, so many of them cancel in part.
+    return level + response / min(len(operator.rows) ** 0.25, _MOST_CANCELLING)

@@ -29,7 +29,7 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         # The limits first, for the whole sweep: they need no grid.
         for index in _extremes_first(experiment.sweep):
             variant = experiment.variant(index)
-            too_large = _memory(experiment, index) if local else ()
+            too_large = _caught(_memory(experiment, index)) if local else ()
             steps = variant.case.over_limits(experiment.ladder)
             refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
         for variant in map(experiment.variant, range(len(experiment.sweep))):

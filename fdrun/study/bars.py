@@ -26,7 +26,7 @@ _SMOOTH_WITH_EXACT = 2
 """A weak singularity is one that the data could excite. Data from `exact` do not."""
 _LEAK_SHARE = 1.2
 """A quantity's relative error from a leak is up to about this many times the imbalance."""
-_TELLING_IMBALANCE, _SMALL_LEAK_SHARE = 1e-3, 0.3
+_TELLING_IMBALANCE, _SMALL_LEAK_SHARE = 1e-3, 0.27
 """A smaller one that falls along the ladder is in part the error of measuring the flows, and counts
 for less in u. If every edge is a held wall, which takes up its own leaks, it does not count."""
 
