@@ -21,9 +21,9 @@ from fdrun.patches.zones import Zone, zones_at
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place
 
-_ROUND_OFF_DIGITS = 10
+_ROUND_OFF_DIGITS = 13
 """A grid's error beside a fan is at round-off once steps^order has this many digits. A larger fan
-would gain nothing."""
+would gain nothing, and a smaller one would leave an error that no finer grid reduces."""
 _CORE_SHARE, _OVERLAP_STEPS = 0.85, 1.5
 """A fan or a band and its grid must overlap, for each to fix the other."""
 _POINTS_IN_FAN, _WITH_RIM = 1800, (1.5, 1.0, 3.0)

@@ -23,6 +23,10 @@ SLOW = (
     "hot-side",
     "quench-rod",
     "soil",
+    "star-stiff-inclusion",
+    "cooling-disc",
+    "l-drum",
+    "duct-circle",
 )
 
 

@@ -47,6 +47,7 @@ def test_manufactured_solutions_converge_at_the_methods_order(name, order):
     assert finest < {2: 2e-3, 4: 1e-5, 6: 1e-7}[order]
 
 
+@pytest.mark.slow
 def test_three_materials_in_three_dimensions():
     problem = manufactured(["r < 0.45", "z > 0.13 + 0.2*x"], [20, 1, 300], 0.3, [[-1, 1]] * 3)
     fitted, finest = convergence(problem, "lsq2", [10, 14, 20])
