@@ -102,7 +102,9 @@ def _with_value(runs: Sequence[Run], name: str) -> list[Run]:
     return list(itertools.takewhile(lambda run: run.values[name] is not None, runs))
 
 
-def _error_bar(name: str, runs: list[Run], order: float, allowed: float, small_share: float) -> Estimate | None:
+def _error_bar(
+    name: str, runs: list[Run], order: float, allowed: float, small_share: float
+) -> Estimate | None:
     if len(runs) < 3:
         return None
     h, values = [run.h for run in runs], [run.values[name] or 0.0 for run in runs]

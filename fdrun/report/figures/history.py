@@ -36,7 +36,9 @@ def history_chart(study: Study) -> Chart:
         panels.append(Lines("", ("t", title), curves, empty="it is infinite"))
     # The flow through an insulated wall is zero by its condition.
     shown = [p for p in panels if any(np.nan_to_num(c.y, nan=0).any() for c in p.curves)] or panels
-    caption = "Against time, on the finest grid. Bars show the uncertainty at some times, if visible."
+    caption = (
+        "Against time, on the finest grid. Bars show the uncertainty at some times, if visible."
+    )
     if left_out := [p.labels[1] for p in panels if not any(p is other for other in shown)]:
         caption += f" Left out, as they are zero or infinite throughout: {', '.join(left_out)}."
     if len(shown) > _MOST_PANELS or len(picked) < len(found):
