@@ -12,9 +12,9 @@ problem:
   #   - {neumann: 0, where: x > 0.4}
   #   - {dirichlet: 0}
 
-  # For two materials:
-  # interface: r < 0.2
-  # beta: {inside: 10, outside: 1}
+  # For several materials:
+  # materials:                          # the first matching `where` wins
+  #   - {name: core, where: r < 0.2, beta: 10}
 
 methods: [mcq, lsq4]                    # see `fdrun list methods`
 ladder: [32, 64, 128]                   # intervals along the box's longest side
