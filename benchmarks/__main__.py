@@ -2,15 +2,19 @@
 
 import compileall
 import contextlib
+import importlib
+import pkgutil
 import sys
 import warnings
 from pathlib import Path
 
 import fdrun
-from benchmarks.cases import CASES
+from benchmarks import cases
 
 if __name__ == "__main__":
-    known = {case.__name__: case for case in CASES}
+    names = (module.name for module in pkgutil.iter_modules(cases.__path__))
+    modules = [importlib.import_module(f"benchmarks.cases.{name}") for name in names]
+    known = {case.__name__: case for module in modules for case in module.CASES}
     if unknown := set(sys.argv[1:]) - set(known):
         sys.exit(f"unknown case {unknown.pop()}. Choose from: {', '.join(known)}.")
     # As installing does. Otherwise a whole process would be timed with compiling fdrun's source.

@@ -1,7 +1,7 @@
-"""Each case yields rows of (work, what was measured, target, whether it is met)."""
+"""Single solves, against peers and against each other."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,26 +13,10 @@ from scipy.optimize import brentq
 import fdrun
 from benchmarks.measure import config, peak_memory, process, seconds_of, side_by_side, solve, timed
 from benchmarks.peers import Timing
-
-Rows = Iterator[tuple[str, str, str, bool]]
+from benchmarks.rows import Rows, faster
 
 DISC = {"box": [[-1.1, 1.1], [-1.1, 1.1]], "domain": "r < 1", "exact": "cos(x + y)"}
 BALL = DISC | {"box": [[-1.1, 1.1], [-1.1, 1.1], [-1.1, 1.1]]}
-
-
-def _show(seconds: float) -> str:
-    return f"{seconds * 1e3:.3g} ms" if seconds < 0.1 else f"{seconds:.3g} s"
-
-
-def _faster(
-    work: str, ours: float, peer: str, theirs: float, factor: float
-) -> tuple[str, str, str, bool]:
-    """`factor` is the least speed-up wanted; below 1 it allows fdrun to be slower."""
-    ratio = theirs / ours
-    found = f"{ratio:.3g}× faster" if ratio >= 1 else f"{1 / ratio:.3g}× slower"
-    wanted = f"{factor:g}× faster" if factor > 1 else f"within {1 / factor:g}×"
-    wanted = "faster" if factor == 1 else wanted
-    return work, f"{_show(ours)}; {peer} {_show(theirs)}: {found}", wanted, ratio >= factor
 
 
 def _pyamg(problem: Any, n: int) -> Callable[[], float]:
@@ -63,8 +47,8 @@ def disc() -> Rows:
         scipy.fft.idstn(modes, 1, workers=2, overwrite_x=True)
 
     ours, amg, box = side_by_side(seconds_of(DISC, "mcq", n), _pyamg(DISC, n), timed(transform))
-    yield _faster(work, ours, "pyamg", amg, 10)
-    yield _faster(work, ours, "sine transform", box, 1 / 8)
+    yield faster(work, ours, "pyamg", amg, 10)
+    yield faster(work, ours, "sine transform", box, 1 / 8)
     peak = peak_memory(DISC, "mcq", n)
     yield f"{work}, whole process", f"{peak / 1e6:.0f} MB", "under 600 MB", peak < 600e6
 
@@ -82,7 +66,7 @@ def growth() -> Rows:
 
 def ball() -> Rows:
     ours, amg = side_by_side(seconds_of(BALL, "mcq", 128), _pyamg(BALL, 128))
-    yield _faster("Ball, `mcq`, n = 128", ours, "pyamg", amg, 8)
+    yield faster("Ball, `mcq`, n = 128", ours, "pyamg", amg, 8)
     peak = peak_memory(BALL, "mcq", 256)
     yield "Ball, `mcq`, n = 256, whole process", f"{peak / 1e9:.2f} GB", "under 2 GB", peak < 2e9
 
@@ -91,7 +75,7 @@ def high_order() -> Rows:
     methods = ("mcq", "lsq4", "lsq6")
     second, *higher = side_by_side(*(seconds_of(DISC, method, 1024) for method in methods))
     for method, seconds in zip(methods[1:], higher, strict=True):
-        yield _faster(f"Disc, `{method}`, n = 1024", seconds, "`mcq`", second, 1 / 6)
+        yield faster(f"Disc, `{method}`, n = 1024", seconds, "`mcq`", second, 1 / 6)
 
 
 def contrast() -> Rows:
@@ -136,7 +120,7 @@ def inclusions() -> Rows:
     one, *many = side_by_side(*map(whole_run, shapes), repeats=3)
     for form, seconds in zip(("one material", "a hundred materials"), many, strict=True):
         work = f"A hundred inclusions as {form}, `lsq4`, n = 400, whole run"
-        yield _faster(work, seconds, "one of the same perimeter", one, 1 / 3)
+        yield faster(work, seconds, "one of the same perimeter", one, 1 / 3)
 
 
 def _time_to(
@@ -149,7 +133,7 @@ def _time_to(
     ours = [seconds_of(problem, "lsq6", n, solver) for solver in ("direct", "multigrid")]
     *times, theirs = side_by_side(*ours, lambda: rival().seconds, repeats=11)
     work = f"Time to {error:.0e} on the {name} (`lsq6`, n = {n})".replace("e-0", "e-")
-    yield _faster(work, min(times), f"{peer} ({timing.setting})", theirs, factor)
+    yield faster(work, min(times), f"{peer} ({timing.setting})", theirs, factor)
 
 
 def fitted_elements() -> Rows:
@@ -184,7 +168,7 @@ def heat() -> Rows:
         steps -= 10
     contenders = seconds_of(problem(steps), "adi", 256), lambda: pypde_heat.heat().seconds
     ours, theirs = side_by_side(*contenders)
-    yield _faster(
+    yield faster(
         f"Heat, 256 × 256, error {wanted:.1e} (`adi`, {steps} steps)", ours, "py-pde", theirs, 20
     )
 
@@ -206,7 +190,7 @@ def cooling_disc() -> Rows:
     ours, theirs = side_by_side(
         lambda: at_centre(disc, n).seconds, lambda: at_centre(fixed, n).seconds
     )
-    yield _faster(f"Cooling disc to 1e-8 (`lsq6`, n = {n})", ours, "Crank-Nicolson", theirs, 20)
+    yield faster(f"Cooling disc to 1e-8 (`lsq6`, n = {n})", ours, "Crank-Nicolson", theirs, 20)
 
 
 def start_up() -> Rows:
@@ -214,7 +198,7 @@ def start_up() -> Rows:
     imports = ["-c", "import numpy, scipy.sparse.linalg, sympy, matplotlib.pyplot"]
     ours, theirs = side_by_side(lambda: process(command)[0], lambda: process(imports)[0], repeats=9)
     work = "`fdrun convergence --methods iim,mcl,mcq`, whole process"
-    yield _faster(work, ours, "importing NumPy, SciPy, SymPy and pyplot", theirs, 1 / 1.5)
+    yield faster(work, ours, "importing NumPy, SciPy, SymPy and pyplot", theirs, 1 / 1.5)
 
 
 def two_cores() -> Rows:
@@ -223,7 +207,7 @@ def two_cores() -> Rows:
     text = json.dumps(config(problem, "lsq4", 300, "direct") | sweep)
     command = ["-m", "fdrun", "convergence", "case.yaml", "--no-plots", "--jobs"]
     two, one = side_by_side(*(lambda j=j: process([*command, j], text)[0] for j in "21"), repeats=3)
-    yield _faster(
+    yield faster(
         "A sweep of 12 runs of about a second, `--jobs 2`, whole process",
         two,
         "`--jobs 1`",
