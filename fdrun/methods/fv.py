@@ -8,7 +8,8 @@ from fdrun.geometry.cut import Cut
 from fdrun.methods.base import Method, Reach, register_method
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.diffusion import Problem
-from fdrun.volumes.scheme import ORDER, finite_volumes
+from fdrun.volumes.assembly import finite_volumes
+from fdrun.volumes.scheme import ORDER
 
 
 @register_method
