@@ -10,6 +10,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
+from fdrun.problems.diffusion import Problem
 from fdrun.solvers.base import Inverse, Solved
 
 
@@ -37,6 +38,10 @@ class Solution:
     """u_t, if the problem is not steady."""
     flows: Floats | None = None
     """The flow in through each condition, if the scheme is conservative and so has its own."""
+    problem: Problem | None = None
+    """If the data depend on u: the problem with this solution put into them, for measures."""
+    totals: Mapping[str, float] | None = None
+    """With `problem` and `flows`: the scheme's own integrals of the source, sink and storage."""
     companions: Mapping[str, Reconstruction] = field(default_factory=dict)
     """Further fields that the quantities of a kind need."""
     numbers: Mapping[str, float] = field(default_factory=dict)

@@ -46,6 +46,8 @@ class Problem:
     """Whether u is a mode: u_t = -lambda u, for some lambda that is not known in advance."""
     revealed: Data | None = None
     """The exact solution, given only to a method in the labelled mode `flux: exact`."""
+    stand_in: "Problem | None" = None
+    """If the data depend on u, a linear problem with the same singular places."""
 
     @property
     def dimension(self) -> int:
