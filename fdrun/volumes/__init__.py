@@ -1,5 +1,5 @@
 """The conservative cut-cell scheme behind the method `fv`. docs/finite-volumes.md derives it.
 
 Read the files in this order: `cells`, `elements` (with `gaps`), `conduction`, `nitsche`,
-`shares`, `scheme`, `function`.
+`corners` (with `singular_mode`), `shares`, `assembly`, `scheme`, `function`.
 """

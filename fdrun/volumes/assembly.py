@@ -12,6 +12,7 @@ from fdrun.operators.stencil import Stencil
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.coarse import anchors, barriers
 from fdrun.volumes.conduction import Conduction
+from fdrun.volumes.corners import corner_corrections
 from fdrun.volumes.elements import Elements
 from fdrun.volumes.nitsche import edge_terms
 from fdrun.volumes.scheme import ORDER, FiniteVolumes
@@ -41,6 +42,7 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     whole = conduction.in_whole_cells(rows[rows < size], beta)
     whole.resize(outflow.shape)
     outflow += whole
+    outflow += corner_corrections(conduction, cut, beta, rows, outflow)
     outflow += _ties(cut, elements, rows, np.diff(outflow.indptr) == 0)
 
     shares = Shares(cut, elements, rows, number)

@@ -92,6 +92,12 @@ class Elements:
         """Of a vector."""
         return self.cells.grid.size + len(self.extra_nodes)
 
+    def nodes_of(self, entries: Ints) -> Ints:
+        """The nodes at which some entries of a vector lie."""
+        nodes, size = entries.copy(), self.cells.grid.size
+        nodes[entries >= size] = self.extra_nodes[entries[entries >= size] - size]
+        return nodes
+
     @cached_property
     def origin(self) -> Floats:
         return self.cells.grid.points(self.fragments.cell)

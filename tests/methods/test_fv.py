@@ -43,6 +43,15 @@ def assert_second_order(runs, constant, norm="l2"):
     assert max(run.errors["max"] * run.n**2 for run in runs) < constant
 
 
+def assert_symmetric_and_definite(problem, n):
+    with warnings.catch_warnings(action="ignore"):
+        matrix = -fdrun.assemble(load(problem, [n]), n).matrix.toarray()
+    size = np.sqrt(np.diag(matrix))
+    matrix /= size * size[:, None]
+    assert np.abs(matrix - matrix.T).max() < 1e-9
+    assert np.linalg.eigvalsh(matrix)[0] > 0
+
+
 SMOOTH = {
     "box": {"exact": WAVE},
     "dirichlet": {"domain": DISC, "exact": WAVE},
@@ -113,12 +122,7 @@ def test_a_layer_is_exact_for_lines_and_leaves_the_matrix_definite(angle, offset
         "exact": {"inside": "1 + x - 2*y", "outside": "3*x + y"},
     }
     assert solve(problem, [8])[0].errors["max"] < 1e-7
-    with warnings.catch_warnings(action="ignore"):
-        matrix = -fdrun.assemble(load(problem, [8]), 8).matrix.toarray()
-    size = np.sqrt(np.diag(matrix))
-    matrix /= size * size[:, None]
-    assert np.abs(matrix - matrix.T).max() < 1e-9
-    assert np.linalg.eigvalsh(matrix)[0] > 0
+    assert_symmetric_and_definite(problem, 8)
 
 
 @pytest.mark.slow
@@ -205,13 +209,35 @@ def test_heat_balances_with_every_term():
     assert solve(problem, [31])[0].imbalance < 1e-9
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "bound"), [("notch", 2e-3), ("heater", 2e-3), ("triangle", 5e-3)])
-def test_corners_against_finite_elements(name, bound):
-    case = next(case for case in problems() if case.name == name)
-    (run,) = solve(case.config["problem"], [128], probes=case.config["probes"])
-    assert case.error("probe_1", run.probes[0], run.quantities) < bound
+def worst_error(case, n):
+    """Of the values that are not read at a corner."""
+    (run,) = solve(case.config["problem"], [n], probes=case.config.get("probes", []))
     assert run.imbalance < 1e-9
+    names = case.finite.keys() - {"min", "max"}
+    return max(case.error(name, run.values[name], run.values) for name in names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["notch", "heater", "triangle", "motz", "square-coax"])
+def test_corners_against_finite_elements(name):
+    assert worst_error(next(case for case in problems() if case.name == name), 128) < 2e-4
+
+
+@pytest.mark.parametrize("n", [47, 48, 49])
+def test_a_notch_conducts_rightly_wherever_its_tip_lies_in_a_cell(n):
+    assert worst_error(next(case for case in problems() if case.name == "notch"), n) < 8e-4
+
+
+@pytest.mark.parametrize("contrast", [1e-6, 30])
+def test_a_corrected_corner_is_exact_for_lines_and_leaves_the_matrix_definite(contrast):
+    problem = {
+        "box": SQUARE,
+        "interface": "x > 0.03 and y > 0.3*x - 0.02",
+        "beta": {"inside": contrast, "outside": 1},
+        "exact": {"inside": "1 + x - 2*y", "outside": "3*x + y"},
+    }
+    assert solve(problem, [16])[0].errors["max"] < 1e-7
+    assert_symmetric_and_definite(problem, 16)
 
 
 def test_second_order_in_time_dependent_problems():
