@@ -53,6 +53,7 @@ def smooth_corners(problem: Problem) -> tuple[Place, ...]:
 
 
 def _all_places(problem: Problem) -> tuple[Place, ...]:
+    problem = problem.stand_in or problem
     if problem not in _found:
         places = _places(problem) if problem.dimension > 1 else []
         places = [

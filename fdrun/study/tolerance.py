@@ -82,6 +82,9 @@ def decide(
     wanted = n * _LARGEST_STEP
     if math.isfinite(now.relative):
         wanted = n * _MARGIN * (now.relative / tolerance) ** (1 / order)
+    elif _spread(variant, runs) <= tolerance:
+        # Values that agree this well can lack a bar by chance. Any further grid will tell.
+        wanted = n * _LEAST_STEP
     largest = n + bisect.bisect(
         range(n + 1, limits.INTERVALS), False, key=lambda k: not fits_in_memory(k)
     )
@@ -97,6 +100,21 @@ def decide(
         found = f"{reached.name} has a relative uncertainty of {reached.relative:.1e}"
     message = f"tolerance {tolerance:g}: at best, at n = {runs[best].n}, {found}. {reason}"
     return Decision(message=message, keep=best + 1)
+
+
+def _spread(variant: Variant, runs: Sequence[Run]) -> float:
+    """The most that a watched number differs among the last three grids, over its scale."""
+    last, finest, spread = runs[-3:], runs[-1], 0.0
+    if len(last) < 3 or any(run.status != "ok" for run in last):
+        return math.inf
+    for name in (name for name in variant.watched if name not in finest.infinite):
+        values = [value for run in last if (value := run.values[name]) is not None]
+        scale, noise = (finest.scales or {})[name] or 0.0, (finest.noise or {})[name] or 0.0
+        if len(values) < len(last):
+            return math.inf
+        if scale > noise:
+            spread = max(spread, (max(values) - min(values)) / scale)
+    return spread
 
 
 def _order(
