@@ -33,7 +33,7 @@ class Blocks:
 
     def holding(self, points: Floats) -> Ints:
         """The number of the block that each point lies in."""
-        index = ((self.grid.steps(points) + 1e-9) // self.cells).astype(np.intp)
+        index = ((self.grid.steps(points) + 1e-9) / self.cells).astype(np.intp)
         return np.asarray(np.ravel_multi_index(tuple(index), self.shape, mode="clip"))
 
     def survey(self, shape: Region | Partition) -> Ints:

@@ -5,7 +5,8 @@ an integral of it needs more than its nodes. Away from the edges it is the tenso
 interpolant. Near them it is a least-squares polynomial on each block of cells.
 """
 
-import itertools
+import functools
+import math
 from functools import cached_property
 from typing import ClassVar
 
@@ -14,11 +15,14 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
 from fdrun.operators.block_fits import BlockFits
 from fdrun.operators.fornberg import fornberg
+from fdrun.operators.shelf import kept
 
 _LARGE_GRID = (np.inf, 256, 64)
 """By dimension, the intervals above which a block has four cells along a side, and not two."""
+_SAMPLES_AT_ONCE = 100_000
 
 
 class Reconstruction:
@@ -76,34 +80,60 @@ class Reconstruction:
             return self._fits.evaluate(points, side, gradient, normal)
         result = np.empty((1 + gradient * len(points), len(side)))
         interpolated = np.zeros(len(side), dtype=bool)
-        for part in batches(len(side), 500_000 // (self.order + 2) ** len(points)):
+        for part in batches(len(side), _SAMPLES_AT_ONCE // (self.order + 2) ** len(points)):
             interpolated[part] = self._interpolate(points[:, part], result[:, part])
         if not interpolated.all():
             rest = ~interpolated
             result[:, rest] = self._fits.evaluate(points[:, rest], side[rest], gradient, None)
         return result
 
+    def on_blocks(self, index: Ints, along: Floats, *, gradient: bool = False) -> Floats:
+        """As `evaluate`, on a lattice in each of some blocks whose windows of nodes are smooth.
+
+        `along` holds the lattice's places on each axis, as shares of a block's side.
+        """
+        grid, cells, width = self.cut.grid, self.blocks.cells, self.order + 2
+        d, reach = grid.dimension, cells + width - 1
+        cell, offset = np.divmod(cells * along, 1)
+        lines = np.zeros((2, len(along), reach))
+        columns = cell.astype(np.intp)[:, None] + np.arange(width)
+        lines[:, np.arange(len(along))[:, None], columns] = _lagrange(offset, width)
+        first = grid.strides @ (cells * index - (width // 2 - 1))
+        samples = self.values.take(first[:, None] + _window(grid, reach))
+        rows = []
+        for row in range(1 + gradient * d):
+            total = samples.reshape(-1, *[reach] * d)
+            for axis in range(d):
+                line = lines[1] / grid.spacing[axis] if row == axis + 1 else lines[0]
+                total = np.tensordot(total, line, (1, 1))
+            rows.append(total.ravel())
+        return np.array(rows)
+
+    @cached_property
+    def shape(self) -> object:
+        """Stands for the cut in the keys of a shelf. It is the same object for equal cuts."""
+        cut, c = self.cut, self.cut.crossings
+        regions = tuple(r and r.condition for r in (cut.domain, *cut.partition.regions))
+        return kept(("cut", cut.grid, regions, cut.side, cut.blocked, c.node, c.point), object)
+
     @cached_property
     def _fits(self) -> BlockFits:
         degree = self.order + (self.cut.grid.dimension < 3)
-        return BlockFits(self.cut, self.blocks, self.values, self.trace, degree)
+        return BlockFits(self.cut, self.blocks, self.values, self.trace, degree, self.shape)
 
     def _interpolate(self, points: Floats, result: Floats) -> Bools:
         """Fill in the points whose whole window of nodes is smooth, and say which they are."""
         grid, width = self.cut.grid, self.order + 2
         position = grid.steps(points)
-        first = np.floor(position).astype(np.intp) - (width // 2 - 1)
-        window = np.array(list(itertools.product(range(width), repeat=grid.dimension))).T
-        nodes = (grid.strides @ first)[:, None] + grid.strides @ window
+        cell = np.floor(position).astype(np.intp)
+        first = cell - (width // 2 - 1)
+        nodes = (grid.strides @ first)[:, None] + _window(grid, width)
         inner = np.all((first >= 0) & (first + width <= np.array(grid.shape)[:, None]), axis=0)
         inner &= self.smooth.take(nodes, mode="clip").all(axis=1)
         if not inner.any():
             return np.asarray(inner)
-        offset = (position - first)[:, inner]
-        stencils = np.tile(np.arange(width), (offset.size, 1))
-        weights = fornberg(stencils, offset.ravel(), derivatives=min(len(result) - 1, 1))
-        weights = weights.reshape(-1, grid.dimension, offset.shape[1], width)
-        samples = self.values.ravel()[nodes[inner]]
+        weights = _lagrange((position - cell)[:, inner], width)
+        samples = self.values.take(nodes[inner])
         for row in range(len(result)):
             # Row k + 1 takes the weights of the derivative along axis k.
             total = samples
@@ -111,6 +141,26 @@ class Reconstruction:
                 along = (
                     weights[1, axis] / grid.spacing[axis] if row == axis + 1 else weights[0, axis]
                 )
-                total = total.reshape(len(total), -1, width) @ along[:, :, None]
+                total = np.einsum("pij,pj->pi", total.reshape(len(total), -1, width), along)
             result[row, inner] = total.ravel()
         return np.asarray(inner)
+
+
+def _window(grid: Grid, width: int) -> Ints:
+    """What each node of a cube adds to the number of its first."""
+    d = grid.dimension
+    return np.asarray(grid.strides @ np.indices((width,) * d).reshape(d, -1))
+
+
+def _lagrange(offsets: Floats, width: int) -> Floats:
+    """The weights of the nodes around a cell for the value, then the slope, at places in it."""
+    powers = np.polynomial.polynomial.polyvander(offsets.ravel() - 0.5, width - 1)
+    return np.asarray(powers @ _taylor(width)).reshape(2, *offsets.shape, width)
+
+
+@functools.cache
+def _taylor(width: int) -> Floats:
+    """About the cell's middle, the series of each node's Lagrange polynomial and of its slope."""
+    derivatives = fornberg(np.arange(width) - (width - 1) / 2, 0.0, width)[:, 0]
+    factorials = np.array([[math.factorial(k)] for k in range(width)])
+    return np.array([derivatives[:-1] / factorials, derivatives[1:] / factorials])
