@@ -29,6 +29,8 @@ _MOST_BOXES = 20_000
 
 def scheme_totals(solution: Solution) -> dict[str, float]:
     """A conservative scheme's own integrals of the source, the sink and the storage."""
+    if solution.totals is not None:
+        return dict(solution.totals)
     system, vector = solution.discretisation, solution.solved.values
     if system is None or solution.flows is None:
         return {}
@@ -51,7 +53,7 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
     """
     problem = flows.problem
     depends_on_u = flows.conductance.any() or set(flows.densities) - {"source"}
-    if flows.infinite or not depends_on_u:
+    if flows.infinite or not (depends_on_u or problem.stand_in is not None):
         return None
     missing, size = flows.net.sum() - flows.absorbed.sum(), flows.gross.sum()
     size += np.abs(flows.absorbed).sum()
@@ -61,6 +63,7 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
             name == "source"
             and problem.source.key != EXACT
             and not problem.source.piecewise_constant
+            and not problem.source.uses("u")
         ):
             total = true_source(problem)
         missing -= total

@@ -27,6 +27,10 @@ class Measurement:
     """One of another time in the same run, whose quadrature rules serve again."""
     _kept: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        if self.solution.problem is not None:  # Its data depend on u.
+            object.__setattr__(self, "problem", self.solution.problem)
+
     @property
     def u(self) -> Reconstruction:
         return self.solution.u

@@ -153,7 +153,7 @@ class BlockFits:
         return _Batch(keys[anchors >= 0], centres[:, anchors >= 0], anchors[anchors >= 0])
 
     def _add(self, keys: Ints) -> None:
-        fitter, d = self._fitter, self.cut.grid.dimension
+        fitter = self._fitter
         batch = shelf.kept(("batch", self._shape, keys), lambda: self._batch_of(keys))
         count, old = len(batch.keys), len(self._keys)
         self._keys = np.append(self._keys, batch.keys)
