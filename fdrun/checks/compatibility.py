@@ -6,10 +6,18 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest, show_point
 from fdrun.checks.wellposed import coarse_rules, wall_of
-from fdrun.errors import IllPosedError
+from fdrun.checks.peclet import intervals_for_velocity
+from fdrun.drivers.steady import solve_steady
+from fdrun.errors import IllPosedError, SolveError
+from fdrun.geometry.grid import Grid
+from fdrun.methods import METHODS
+from fdrun.solvers.auto import Auto
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
 from fdrun.problems.diffusion import Problem
+
+_STREAM_GRIDS = (200, 60, 18)
+"""By dimension."""
 
 
 def check_compatibility(problem: Problem, cut: Cut) -> None:
@@ -17,6 +25,9 @@ def check_compatibility(problem: Problem, cut: Cut) -> None:
     held = on_boundary[problem.boundary_of(cut).coefficients()[0] != 0]
     floating = cut.floating_pieces(held, problem.sigma.on(cut))
     if not floating:
+        return
+    if problem.velocity:
+        _check_with_velocity(problem)
         return
     rough, fine = (
         _budget(problem, cut, points) for points in ((4, 5) if problem.dimension < 3 else (2, 3))
@@ -36,12 +47,43 @@ def check_compatibility(problem: Problem, cut: Cut) -> None:
             )
 
 
+def _check_with_velocity(problem: Problem) -> None:
+    """What the stream carries out depends on u, so the data's balance is found by solving.
+
+    A solve adds the uniform source that makes the data balance. If they do, that vanishes with h.
+    """
+    fine = max(_STREAM_GRIDS[problem.dimension - 1], 2 * intervals_for_velocity(problem))
+    try:
+        (rough, _), (added, size) = (_added_source(problem, n) for n in (2 * fine // 3, fine))
+    except (IllPosedError, SolveError):  # The shape is too fine for these grids.
+        return
+    if abs(added) > 1e-7 * size + 10 * abs(added - rough):
+        raise IllPosedError(
+            "no solution exists: no condition involves u itself, and the source does not balance "
+            f"what the walls and the stream take out. It is off by {added:.3g} throughout. Give the "
+            "wall where the stream enters a Dirichlet or Robin condition.",
+            "boundary",
+        )
+
+
+def _added_source(problem: Problem, n: int) -> tuple[float, float]:
+    """With the size of the equation's terms."""
+    system = METHODS["lsq4"]().discretise(problem, problem.cut(Grid.over(problem.box, n)))
+    solution = solve_steady(system, Auto())
+    assert solution.last_solve is not None
+    added = solution.last_solve.right_side - system.forcing(problem.time)
+    length = np.ptp(problem.box, axis=1).max()
+    size = largest(solution.values) * largest(problem.beta.on(system.cut)) / length**2
+    return float(added[np.abs(added).argmax()]), float(size)
+
+
 def _budget(problem: Problem, cut: Cut, points: int) -> Floats:
     """For each piece: the source's integral, the flux out, and the integral of their sizes."""
     count = cut.pieces.max() + 1
     budget = np.zeros((3, count))
 
     def enter(row: int, at: Floats, side: Ints, amounts: Floats) -> None:
+        amounts = amounts * problem.weight.at(at)
         piece: Ints = np.ones(len(amounts), dtype=np.intp)
         if count > 2:
             nodes = nearest_unknowns(cut, at, side)

@@ -50,7 +50,9 @@ def check_requests(
 
 def check_diffusion(problem: Problem, exact: Data | None, cuts: list[Cut]) -> Iterator[Mistake]:
     for cut in cuts:
-        for data in filter(None, [problem.beta, problem.sigma, problem.source, exact]):
+        for data in filter(
+            None, [problem.beta, problem.sigma, problem.source, *problem.velocity, exact]
+        ):
             data.on(cut, problem.time)
         _check_edges(problem, cut)
     yield from _check_conditions(problem, cuts[-1])
@@ -98,18 +100,32 @@ def wall_of(problem: Problem, surface: Surface) -> tuple[Floats, Boundary]:
 
 def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
     """Every stretch of the boundary has a condition, and every condition has a stretch."""
-    if not any(condition.where for condition in problem.conditions):
+    if not any(condition.where for condition in problem.typed_conditions):
         return
     used = set(problem.boundary_of(cut).chosen.tolist())
     for _, surface in coarse_rules(problem, 2):
         used |= set(wall_of(problem, surface)[1].chosen.tolist())
-    for k, condition in enumerate(problem.conditions):
-        if condition.where and k not in used:
+    for k, condition in enumerate(problem.typed_conditions):
+        if not condition.where or k in used:
+            continue
+        if _selects_axis(problem, cut, condition.where):
+            if not (condition.kind == "neumann" and condition.value.constant == 0):
+                yield (
+                    ("problem", "boundary", k, "where"),
+                    "it selects only the axis, which has no area and takes no condition. Remove "
+                    "it, or give the body a bore: start the box at a radius above 0.",
+                )
+        else:
             yield (
                 ("problem", "boundary", k, "where"),
                 "it holds nowhere on the boundary that is left for it, so the condition has no "
                 "effect. On the region's own edge < fails and <= holds: widen it, or remove it.",
             )
+
+
+def _selects_axis(problem: Problem, cut: Cut, where: Region) -> bool:
+    points = cut.crossings.point[:, cut.crossings.point[0] <= cut.grid.roundoff[0]]
+    return bool(problem.revolution and where.contains(points, cut.grid.roundoff).any())
 
 
 def uncrossed_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
@@ -118,8 +134,8 @@ def uncrossed_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
     if cut.grid.size * 2**problem.dimension > _CHEAP_NODES or len(problem.conditions) < 2:
         return
     seen = set(problem.boundary_of(cut).chosen.tolist())
-    for k, condition in enumerate(problem.conditions):
-        if condition.where and k not in seen:
+    for k, condition in enumerate(problem.typed_conditions):
+        if condition.where and k not in seen and not _selects_axis(problem, cut, condition.where):
             yield (
                 ("problem", "boundary", k, "where"),
                 "no grid line crosses the stretch of boundary that it selects. Use finer grids, "

@@ -13,8 +13,8 @@ from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL, variables
 from fdrun.formulas.tokens import plain_name, tokenize
 from fdrun.kinds import KINDS
-from fdrun.schema.sections import ProblemSpec
-from fdrun.schema.values import Scope
+from fdrun.schema.sections import COORDINATE_SYSTEMS, ProblemSpec
+from fdrun.schema.values import Scope, lowered
 
 _RESERVED = (*COORDINATES, *NORMAL, "t", "exact")
 
@@ -51,7 +51,8 @@ def scope_of(
             fix = f"Add '{key}: {key}' to the problem, or move it there."
             mistakes.append((texts[key][0], f"a parameter does not set the {kind}'s own. {fix}"))
     values = _evaluate(texts, mistakes, budget or Budget())
-    return Scope(dimension, values, schema.timed, budget), mistakes
+    radial = lowered(problem.get("coordinates")) in COORDINATE_SYSTEMS[1:]
+    return Scope(dimension, values, schema.timed, budget, radial=radial), mistakes
 
 
 def _is_name(name: str) -> bool:

@@ -30,10 +30,7 @@ _EXPECTED = {
     "model": "keys with values, as in {key: value}",
 }
 _NOT_OFFERED = {
-    "velocity": "fdrun has no advection term.",
     "periodic": "If the cell is symmetric, use Dirichlet and insulated walls in its place.",
-    "coordinates": "For a body of revolution, let x be the radius and multiply beta, sigma, source "
-    "and each wall's flux by 2*pi*x.",
     **dict.fromkeys(["equations", "unknowns"], "fdrun solves one scalar equation at a time."),
 }
 """Keys that people try, with what to do instead."""

@@ -75,7 +75,11 @@ class Budget:
 
 
 def bind(
-    tree: Expr, parameters: Mapping[str, float], dimension: int, budget: Budget | None = None
+    tree: Expr,
+    parameters: Mapping[str, float],
+    dimension: int,
+    budget: Budget | None = None,
+    aliases: Mapping[str, str] | None = None,
 ) -> Expr:
     """The expression that a parsed formula stands for, with these values of its parameters."""
     if tree.op == "number":
@@ -85,6 +89,7 @@ def bind(
         **{name: number(value) for name, value in CONSTANTS.items()},
         "r": Expr("hypot", *axes[:dimension]) if dimension > 1 else Expr("abs", x),
         "theta": Expr("atan2", y, x),
+        **{alias: variable(name) for alias, name in (aliases or {}).items()},
         **{name: number(parameters[name]) for name in variables(tree) if name in parameters},
     }
     result = _Binder(dimension, budget or Budget()).bind(tree, names)

@@ -274,6 +274,8 @@ class _Parser:
         if not self.walls:
             fix = "Only the 'where' of a boundary condition may name a wall. Compare x, y or z."
             raise self.error(f"unknown name {quote(name)}", f"{fix} Or declare a parameter.")
+        if axis == self.walls == 2 and "z" in self.names:  # In a cylinder z is the second axis.
+            axis = 1
         if axis >= self.walls:
             raise self.error(f"the box has no wall {quote(name)}", _MISSING[COORDINATES[axis]])
         pair = variable(COORDINATES[axis]), variable(edge_name(axis, high))

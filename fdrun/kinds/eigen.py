@@ -29,6 +29,7 @@ from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
 from fdrun.schema.sections import Conditions, ConditionSpec, DiffusionSpec, MaterialSpec, Sided
 from fdrun.schema.statement import Fact, Statement
+from fdrun.schema.symmetry import with_symmetry
 from fdrun.schema.values import InSpace, Lowered, Section, Whole, list_of
 from fdrun.schema.walls import build_conditions
 from fdrun.solvers.base import Solver
@@ -42,7 +43,7 @@ _ZERO = 1e-6
 """An eigenvalue below this many times beta / (capacity length²) has no size of its own."""
 
 _KEYS = {
-    *("kind", "count", "parameters", "box", "domain", "boundary"),
+    *("kind", "count", "parameters", "box", "coordinates", "domain", "boundary"),
     *("interface", "materials", "contacts", "jump", "resistance", "name", "where"),
     *("beta", "sigma", "capacity"),
 }
@@ -121,7 +122,7 @@ class Eigen(Case):
                     "an eigenproblem takes no data on its walls. Give 0 as the value, or as the "
                     "ambient temperature: the modes do not depend on it.",
                 )
-        return cls(spec=spec, problem=problem, exact=None)
+        return cls(spec=spec, problem=with_symmetry(problem, spec, builder, None), exact=None)
 
     @property
     def equation(self) -> Equation:

@@ -1,11 +1,12 @@
 """The steady equation: div(beta grad u) - sigma u = source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal, Self
 
 from fdrun.checks.agreement import disagreements
 from fdrun.checks.compatibility import check_compatibility
+from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
 from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.resonance import check_resonance
 from fdrun.checks.wellposed import check_diffusion, check_materials
@@ -25,6 +26,7 @@ from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
 from fdrun.schema.sections import DiffusionSpec
 from fdrun.schema.statement import Fact, Statement
+from fdrun.schema.symmetry import with_symmetry
 from fdrun.schema.values import Lowered
 from fdrun.schema.walls import build_conditions
 from fdrun.solvers.base import Solver
@@ -35,10 +37,16 @@ _EQUATION = Equation(
     f"{_NABLA}<mo>⋅</mo><mrow><mo>(</mo><mi>β</mi>{_NABLA}<mi>u</mi><mo>)</mo></mrow>"
     "<mo>−</mo><mi>σ</mi><mi>u</mi><mo>=</mo><mi>f</mi>",
 )
+_WITH_VELOCITY = Equation(
+    _EQUATION.text.replace(" - sigma", " - v . grad u - sigma"),
+    _EQUATION.mathml.replace(
+        "<mi>σ</mi>", f"<mi>v</mi><mo>⋅</mo>{_NABLA}<mi>u</mi><mo>−</mo><mi>σ</mi>"
+    ),
+)
 
 
 class EllipticSpec(DiffusionSpec):
-    """div(beta grad u) - sigma u = source"""
+    """div(beta grad u) - velocity · grad u - sigma u = source"""
 
     kind: Annotated[Literal["elliptic"], Lowered] = "elliptic"
 
@@ -54,11 +62,8 @@ class Elliptic(Case):
     @classmethod
     def build(cls, spec: EllipticSpec, builder: Builder) -> Self:
         materials = MaterialsBuilder(builder, spec)
-        exact, source = materials.exact(), Data.of("source", 0)
+        exact = materials.exact()
         beta = materials.data("beta", Data.of("beta", 1), positive=True)
-        sigma = materials.data("sigma", Data.of("sigma", 0))
-        if exact and not all(materials.typed("source")):
-            source = derived.diffusion(exact, beta, sigma, [1] * len(builder.box))
         problem = Problem(
             kind=cls.kind,
             box=builder.box,
@@ -66,29 +71,33 @@ class Elliptic(Case):
             partition=materials.partition,
             names=tuple(materials.names),
             beta=beta,
-            sigma=sigma,
-            source=materials.data("source", source),
+            sigma=materials.data("sigma", Data.of("sigma", 0)),
+            velocity=materials.velocity(),
             conditions=build_conditions(builder, spec.boundary, beta, exact),
             coupling=materials.coupling(beta, exact),
         )
+        problem, source = with_symmetry(problem, spec, builder, exact), Data.of("source", 0)
+        if exact and not all(materials.typed("source")):
+            source = derived.diffusion(exact, problem)
+        problem = replace(problem, source=materials.data("source", source))
         return cls(spec=spec, problem=problem, exact=exact)
 
     @property
     def equation(self) -> Equation:
-        return _EQUATION
+        return _WITH_VELOCITY if self.problem.velocity else _EQUATION
 
     def facts(self, statement: Statement) -> Iterator[Fact]:
         yield from statement.materials(self.spec)
         yield from statement.field("beta", "beta")
         yield from statement.field("sigma", "sigma")
+        yield from statement.velocity(self.spec)
         yield from statement.field("exact", "u")
         yield from statement.field("source", "f", self.exact and self._source_of(self.exact))
         yield from statement.coupling(self.spec)
         yield from statement.boundary(self.spec.boundary)
 
     def _source_of(self, exact: Data) -> Data:
-        problem = self.problem
-        return derived.diffusion(exact, problem.beta, problem.sigma, problem.axis_factors)
+        return derived.diffusion(exact, self.problem)
 
     def mistakes(self, cuts: list[Cut]) -> Iterator[Mistake]:
         yield from check_materials(self.problem, self.spec, cuts[-1])
@@ -103,12 +112,17 @@ class Elliptic(Case):
             if implied.key != derived.EXACT:
                 implied = self._source_of(exact)
             yield from disagreements(problem, exact, problem.source, implied, ladder[0])
+        yield from too_coarse_for_velocity(problem, ladder)
         yield from self._jumps(ladder)
         yield from narrow_data(problem, [(problem.source, 0.0), (problem.sigma, 0.0)], ladder)
 
     def _jumps(self, ladder: Ladder) -> Iterator[Mistake]:
         fix = "List the region under 'materials', with a formula of its own."
-        return rough_data(self.problem, [self.problem.source, self.problem.sigma], ladder, fix)
+        problem = self.problem
+        return rough_data(problem, [problem.source, problem.sigma, *problem.velocity], ladder, fix)
+
+    def least_intervals(self) -> int:
+        return intervals_for_velocity(self.problem)
 
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         return solve_steady(method.discretise_fully(self.seen_by(method), grid), solver)

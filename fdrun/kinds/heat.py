@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun.checks.agreement import disagreements, initial_disagreements
+from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
 from fdrun.checks.resolution import find_jump, narrow_data, rough_data
 from fdrun.checks.time_steps import fixed_step_doubts, long_step_warning, step_limits
 from fdrun.checks.wellposed import check_diffusion, check_materials
@@ -27,8 +28,8 @@ from fdrun.errors import IllPosedError, Mistake, in_problem
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
-from fdrun.kinds.heat_schema import HeatSpec, evolution_of, pose
-from fdrun.kinds.heat_statement import equation_of, facts_in_time, implied_heating
+from fdrun.kinds.heat_schema import HeatSpec, evolution_of, heating_of, pose
+from fdrun.kinds.heat_statement import equation_of, facts_in_time
 from fdrun.kinds.heat_steady import SteadyHeat
 from fdrun.measures.quantities import OF_A_FIELD, Quantity, flow_quantities
 from fdrun.methods.base import Method
@@ -122,9 +123,10 @@ class Heat(Case):
     def doubts(self, ladder: Ladder) -> Iterator[Mistake]:
         problem, exact, initial = self.evolution.problem, self.exact, self.evolution.initial
         if exact:
-            implied = implied_heating(problem, exact)
+            implied = heating_of(exact, problem)
             yield from disagreements(problem, exact, self.heating, implied, ladder[0])
             yield from initial_disagreements(problem, exact, initial, ladder[0])
+        yield from too_coarse_for_velocity(problem, ladder)
         yield from self._jumps(ladder)
         fields = [(data, t) for data in (self.heating, problem.sigma) for t in self._times_of(data)]
         yield from narrow_data(problem, [*fields, (initial, 0.0)], ladder)
@@ -134,7 +136,7 @@ class Heat(Case):
     def _jumps(self, ladder: Ladder) -> Iterator[Mistake]:
         problem = self.evolution.problem
         fix = "List the region under 'materials', with a formula of its own, or smooth the jump."
-        for data in (self.heating, problem.sigma):
+        for data in (self.heating, problem.sigma, *problem.velocity):
             looks = (replace(problem, time=t) for t in self._times_of(data))
             found = (mistake for at in looks for mistake in rough_data(at, [data], ladder, fix))
             yield from itertools.islice(found, 1)
@@ -145,6 +147,9 @@ class Heat(Case):
         if method.splits_axes and (None in plain or plain[2] != 0):
             return "it needs a constant beta and capacity, and no sigma"
         return super().objection(method)
+
+    def least_intervals(self) -> int:
+        return intervals_for_velocity(self.evolution.problem)
 
     def preferred_method(self) -> str:
         return "lsq4"

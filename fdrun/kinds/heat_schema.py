@@ -1,6 +1,6 @@
 """The keys of `kind: heat`, and the problem that they pose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from fdrun.problems.evolution import Evolution
 from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
 from fdrun.schema.sections import Constants, DiffusionSpec, MaterialSpec, Sided
+from fdrun.schema.symmetry import with_symmetry
 from fdrun.schema.values import (
     Constant,
     InSpace,
@@ -73,7 +74,7 @@ _Materials = Annotated[
 
 
 class HeatSpec(DiffusionSpec):
-    """capacity u_t = div(beta grad u) - sigma u + source"""
+    """capacity (u_t + velocity · grad u) = div(beta grad u) - sigma u + source"""
 
     timed: ClassVar[bool] = True
     typed_only: ClassVar[tuple[str, ...]] = ("initial_sampling", "diffusivity", "beta", "capacity")
@@ -126,10 +127,6 @@ def pose(spec: HeatSpec, builder: Builder) -> Posed:
         across_walls = _across_walls(spec, builder, factors)
         if materials.partition.count > 1:  # The conditions between materials are written in beta.
             beta, factors = across_walls, (1.0,) * len(factors)
-    heating = Data.of("source", 0)
-    if exact and not all(materials.typed("source")):
-        heating = heating_of(exact, beta, sigma, capacity, factors)
-    heating = materials.data("source", heating)
     problem = Problem(
         kind="heat",
         box=builder.box,
@@ -140,19 +137,22 @@ def pose(spec: HeatSpec, builder: Builder) -> Posed:
         anisotropy=factors,
         sigma=sigma,
         capacity=capacity,
-        source=heating.map(lambda formula: formula * -1),
+        velocity=materials.velocity(),
         conditions=build_conditions(builder, spec.boundary, across_walls, exact),
         coupling=materials.coupling(beta, exact),
         time=0.0 if steady else builder.number(["end_time"], spec.end_time, positive=True),
     )
+    problem, heating = with_symmetry(problem, spec, builder, exact), Data.of("source", 0)
+    if exact and not all(materials.typed("source")):
+        heating = heating_of(exact, problem)
+    heating = materials.data("source", heating)
+    problem = replace(problem, source=heating.map(lambda formula: formula * -1))
     return Posed(problem, exact, heating, _initial(materials, exact, needed=not steady), steady)
 
 
-def heating_of(
-    exact: Data, beta: Data, sigma: Data, capacity: Data, factors: tuple[float, ...]
-) -> Data:
-    """capacity u_t - div(beta grad u) + sigma u"""
-    spreading = derived.diffusion(exact, beta, sigma, factors)
+def heating_of(exact: Data, problem: Problem) -> Data:
+    """capacity (u_t + velocity · grad u) - div(beta grad u) + sigma u"""
+    capacity, spreading = problem.capacity, derived.diffusion(exact, problem)
     return Data.combined(
         derived.EXACT, lambda u, c, lu: c * u.derivative("t") - lu, exact, capacity, spreading
     )

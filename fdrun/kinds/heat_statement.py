@@ -8,7 +8,6 @@ from fdrun.formulas.mathml import identifier, partial
 from fdrun.formulas.printing import digits
 from fdrun.kinds.base import Equation
 from fdrun.kinds.heat_schema import Every, HeatSpec, heating_of
-from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.evolution import Evolution
 from fdrun.problems.time_factors import at_time
@@ -41,6 +40,16 @@ def equation_of(spec: HeatSpec, problem: Problem, steady: bool) -> Equation:
                 f"{right} - sigma u",
                 right_mathml + "<mo>−</mo><mi>σ</mi><mi>u</mi>",
             )
+    if _by_diffusivity(spec) and problem.revolution:
+        hoop = "a1 u_x/x" if problem.revolution == 1 else "2 a1 u_x/x"
+        factor = f"{'<mn>2</mn>' * (problem.revolution - 1)}{identifier('a1')}"
+        right = f"{hoop} + {right}"
+        over_radius = f"<mfrac><mrow>{factor}</mrow><mi>x</mi></mfrac>"
+        right_mathml = f"{over_radius}{partial('u', 'x')}<mo>+</mo>{right_mathml}"
+    if problem.velocity:
+        c, c_mathml = ("", "") if _by_diffusivity(spec) else ("capacity ", "<mi>c</mi>")
+        right += f" - {c}v . grad u"
+        right_mathml += f"<mo>−</mo>{c_mathml}<mi>v</mi><mo>⋅</mo>{_NABLA}<mi>u</mi>"
     if steady:
         left, left_mathml = "0", "<mn>0</mn>"
     return Equation(
@@ -48,10 +57,6 @@ def equation_of(spec: HeatSpec, problem: Problem, steady: bool) -> Equation:
         f"{left_mathml}<mo>=</mo>{right_mathml}<mo>+</mo><mi>f</mi>",
         "u" if steady else f"u at t = {problem.time:.6g}",
     )
-
-
-def implied_heating(problem: Problem, exact: Data) -> Data:
-    return heating_of(exact, problem.beta, problem.sigma, problem.capacity, problem.axis_factors)
 
 
 def facts_in_space(spec: HeatSpec, statement: Statement) -> Iterator[Fact]:
@@ -70,8 +75,9 @@ def facts_in_space(spec: HeatSpec, statement: Statement) -> Iterator[Fact]:
         yield from statement.field("capacity", "c")
     if problem.sigma.constant != 0 or not _by_diffusivity(spec):
         yield from statement.field("sigma", "sigma")
+    yield from statement.velocity(spec)
     yield from statement.field("exact", "u")
-    yield from statement.field("source", "f", exact and implied_heating(problem, exact))
+    yield from statement.field("source", "f", exact and heating_of(exact, problem))
     yield from statement.coupling(spec)
     yield from statement.boundary(spec.boundary)
 

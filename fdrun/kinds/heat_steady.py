@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun.checks.agreement import disagreements
+from fdrun.checks.peclet import too_coarse_for_velocity
 from fdrun.checks.resolution import narrow_data
 from fdrun.drivers.solution import Solution
 from fdrun.errors import Mistake
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Equation, Ladder
 from fdrun.kinds.elliptic import Elliptic
-from fdrun.kinds.heat_schema import HeatSpec, Posed
-from fdrun.kinds.heat_statement import equation_of, facts_in_space, implied_heating
+from fdrun.kinds.heat_schema import HeatSpec, Posed, heating_of
+from fdrun.kinds.heat_statement import equation_of, facts_in_space
 from fdrun.measures.integrals import Quadrature
 from fdrun.methods.base import Method
 from fdrun.problems.data import Data
@@ -63,8 +64,9 @@ class SteadyHeat(Elliptic):
     def doubts(self, ladder: Ladder) -> Iterator[Mistake]:
         problem, exact = self.problem, self.exact
         if exact:
-            implied = implied_heating(problem, exact)
+            implied = heating_of(exact, problem)
             yield from disagreements(problem, exact, self.heating, implied, ladder[0])
+        yield from too_coarse_for_velocity(problem, ladder)
         yield from self._jumps(ladder)
         yield from narrow_data(problem, [(self.heating, 0.0), (problem.sigma, 0.0)], ladder)
 

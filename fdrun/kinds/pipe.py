@@ -132,7 +132,7 @@ class Pipe(Case):
     def doubts(self, ladder: Ladder) -> Iterator[Mistake]:
         problem, exact = self.problem, self.exact
         if exact:
-            implied = derived.diffusion(exact, problem.beta, problem.sigma, problem.axis_factors)
+            implied = derived.diffusion(exact, problem)
             yield from disagreements(problem, exact, problem.source, implied, ladder[0])
 
     def objection(self, method: Method) -> str | None:

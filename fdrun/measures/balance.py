@@ -1,6 +1,6 @@
 """Whether a solution conserves what it should:
 
-    Σ flows = ∫ source + ∫ sigma u + ∫ capacity u_t + ∫ [beta du/dn]
+    Σ flows = ∫ source + ∫ sigma u + ∫ capacity (u_t + velocity · grad u) + ∫ [beta du/dn]
 
 A scheme that is not conservative leaks at a corner, and one that samples its data can take in too
 much or too little. Neither need show along a ladder of grids, but both show here.
@@ -18,6 +18,7 @@ from fdrun.formulas import Formula
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.region import EDGE, OUTSIDE, Region
 from fdrun.measures.flows import Flows
+from fdrun.measures.integrals import weighted
 from fdrun.problems.derived import EXACT
 from fdrun.problems.diffusion import Problem
 
@@ -39,6 +40,8 @@ def scheme_totals(solution: Solution) -> dict[str, float]:
         "source": np.sum(system.sample(problem.source, problem.time) * unknown),
         "sink": np.sum(system.sample(problem.sigma, problem.time) * vector),
     }
+    if problem.velocity:
+        totals["advection"] = np.sum(system.advected(vector, problem.time))
     if solution.rate is not None:
         storage = system.operator.apply(vector) - system.forcing(problem.time)
         totals["storage"] = np.sum(storage * (system.mass != 0))
@@ -84,7 +87,8 @@ def true_source(problem: Problem) -> float:
     chosen = blocks.survey(problem.region) != OUTSIDE
     for rule, _ in blocks.rules(regions, chosen, 6 if problem.dimension < 3 else 5, unresolved):
         total += float(
-            rule.weights @ at_time.at(rule.points, problem.partition.side_at(rule.points))
+            weighted(problem, rule).weights
+            @ at_time.at(rule.points, problem.partition.side_at(rule.points))
         )
     return total
 

@@ -6,8 +6,9 @@ taken from the interior. For any weight w, the divergence theorem gives
 
     ∮ w q = ∫ beta grad u · grad w + ∫ w (source + sigma u + capacity u_t) + ∫ w [beta du/dn],
 
-the last along the interfaces. With w = 1 on the wall in question and 0 on the other held walls,
-that is its flow. Where two held walls meet, what w gets wrong is made up from the gradient.
+the last along the interfaces. A velocity adds capacity velocity · grad u to the source. With w = 1
+on the wall in question and 0 on the other held walls, that is its flow. Where two held walls meet,
+what w gets wrong is made up from the gradient.
 """
 
 from dataclasses import dataclass
@@ -15,11 +16,12 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Nodal
+from fdrun.arrays import Bools, Floats, Nodal, take
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.quadrature import Rule
 from fdrun.measures.cutoffs import Cutoff, cutoffs
 from fdrun.measures.integrals import Quadrature
+from fdrun.measures.integrands import nodal_gradient, with_gradient
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
@@ -53,6 +55,28 @@ class Density:
 
 
 @dataclass(frozen=True)
+class Advection:
+    """The term capacity velocity · grad u of div(beta grad u)."""
+
+    u: Reconstruction
+
+    def on_nodes(self, quadrature: Quadrature, t: float) -> Nodal:
+        nodes, values = np.flatnonzero(with_gradient(self.u)), np.zeros(self.u.values.shape)
+        speeds = (
+            take(speed.on(quadrature.cut, t), nodes) for speed in quadrature.problem.advection
+        )
+        slopes = nodal_gradient(self.u, nodes)
+        values.ravel()[nodes] = sum(v * slope for v, slope in zip(speeds, slopes, strict=True))
+        return values
+
+    def at(self, problem: Problem, points: Floats, near_edge: bool) -> Floats:
+        side = problem.partition.side_at(points)
+        speeds = [speed.at(points, side, t=problem.time) for speed in problem.advection]
+        slopes = self.u.evaluate(points, side, gradient=True, near_edge=near_edge)[1:]
+        return np.asarray(np.sum(speeds * np.nan_to_num(slopes), axis=0))
+
+
+@dataclass(frozen=True)
 class Flows:
     problem: Problem
     solution: Solution
@@ -61,12 +85,13 @@ class Flows:
     """u at the points of the quadrature's wall."""
 
     @cached_property
-    def densities(self) -> dict[str, Density]:
+    def densities(self) -> dict[str, Density | Advection]:
         problem, solution = self.problem, self.solution
         terms = {"source": Density(problem.source), "sink": Density(problem.sigma, solution.u)}
         if solution.rate is not None:
             terms["storage"] = Density(problem.capacity, solution.rate)
-        return {name: term for name, term in terms.items() if term.coefficient.constant != 0}
+        present = {name: term for name, term in terms.items() if term.coefficient.constant != 0}
+        return {**present, **({"advection": Advection(solution.u)} if problem.velocity else {})}
 
     @cached_property
     def amounts(self) -> dict[str, tuple[Floats, Floats]]:

@@ -56,11 +56,11 @@ class Quadrature:
         self.gauss_points = u.order // 2 + (2 if blocks.cells > 2 else 4) - (dimension == 3)
         others = ~self.regular & (state != OUTSIDE)
         batches = list(blocks.rules(regions, others, self.gauss_points, u.too_coarse))
-        self.rule = joined([rule for rule, _ in batches])
+        self.rule = weighted(problem, joined([rule for rule, _ in batches]))
         """In the other blocks."""
         self.side = problem.partition.side_at(self.rule.points)
         self._edges = Surface(
-            joined([surface.rule for _, surface in batches]),
+            weighted(problem, joined([surface.rule for _, surface in batches])),
             np.hstack([surface.normal for _, surface in batches]),
         )
 
@@ -85,8 +85,7 @@ class Quadrature:
 
     @cached_property
     def volume(self) -> float:
-        block = np.prod(self.cut.grid.spacing * self.blocks.cells)
-        return float(block * np.count_nonzero(self.regular) + self.rule.weights.sum())
+        return float(self.by_block(1.0).sum() + self.rule.weights.sum())
 
     @cached_property
     def wall(self) -> Surface:
@@ -115,10 +114,12 @@ class Quadrature:
         points = low[:, :, None] + (high - low)[:, :, None] * (nodes[which] + 1) / 2
         sizes = np.prod((high - low)[:, :, None] * weights[which] / 2, axis=0)
         owner = np.repeat(np.arange(index.shape[1]), which.shape[2])
-        return Rule(points.reshape(dimension, -1), sizes.ravel(), owner)
+        return weighted(self.problem, Rule(points.reshape(dimension, -1), sizes.ravel(), owner))
 
     def by_block(self, nodal: Nodal) -> Floats:
         """The integral of a nodal field over each regular block; zero in the others."""
+        if self.problem.revolution:
+            nodal = nodal * self.problem.weight.on(self.cut)
         if not isinstance(nodal, np.ndarray):
             return self.regular * float(nodal * np.prod(self.cut.grid.spacing * self.blocks.cells))
         taps = self._taps
@@ -141,12 +142,22 @@ class Quadrature:
         """The relative error on the shape itself, by the divergence theorem."""
         # A corner of the box as the origin, so that a symmetric shape's errors do not cancel.
         origin, rule = np.array(self.problem.box)[:, :1], self.wall.rule
+        if self.problem.revolution:
+            origin[0] = 0
         volumes = np.sum(rule.weights * (rule.points - origin) * self.wall.normal, axis=1)
+        volumes[0] /= 1 + self.problem.revolution
         return float(np.max(np.abs(volumes - self.volume)) / self.volume)
 
     def edges(self) -> tuple[Floats, Floats]:
         """Points all along the boundary, and all along the interfaces."""
         return self.wall.rule.points, self.interfaces[1].points
+
+
+def weighted(problem: Problem, rule: Rule) -> Rule:
+    """In a body of revolution, each point counts for its whole circle or sphere."""
+    if not problem.revolution:
+        return rule
+    return Rule(rule.points, rule.weights * problem.weight.at(rule.points), rule.owner)
 
 
 def joined(rules: Sequence[Rule]) -> Rule:

@@ -47,13 +47,15 @@ class Integrand:
     ) -> tuple[float, float]:
         """The integral, and that of the integrand's size. `usual` serves if it suits."""
         jumps = [*filter(None, [self.where]), *Data.of(self.name, self.formula).jumps()]
-        half_width = u.order // 2 if self.uses_gradient else 0
-        known = _shrunk(u.smooth, half_width)
-        quadrature = usual.refined(u, jumps, known) if jumps or half_width else usual
+        known = with_gradient(u) if self.uses_gradient else u.smooth
+        quadrature = usual.refined(u, jumps, known) if jumps or self.uses_gradient else usual
 
         nodes = np.flatnonzero(known)
         points, nodal = u.cut.grid.points(nodes), np.zeros(u.values.shape)
-        fields = [u.values.ravel()[nodes], *(_gradient(u, nodes) if half_width else ())]
+        fields = [
+            u.values.ravel()[nodes],
+            *(nodal_gradient(u, nodes) if self.uses_gradient else ()),
+        ]
         nodal.ravel()[nodes] = self._at(problem, points, u.cut.side.ravel()[nodes], fields)
         sampled = quadrature.sample(u, self.uses_gradient)
         values = self._at(problem, quadrature.rule.points, quadrature.side, list(sampled))
@@ -80,8 +82,9 @@ class Integrand:
         return values
 
 
-def _shrunk(mask: Bools, steps: int) -> Bools:
-    """The nodes from which every step along an axis, up to this many, stays in the mask."""
+def with_gradient(u: Reconstruction) -> Bools:
+    """The nodes whose centred differences reach only nodes of the same material."""
+    mask, steps = u.smooth, u.order // 2
     result = mask.copy()
     for axis in range(mask.ndim):
         lines, given = np.moveaxis(result, axis, 0), np.moveaxis(mask, axis, 0)
@@ -91,7 +94,7 @@ def _shrunk(mask: Bools, steps: int) -> Bools:
     return result
 
 
-def _gradient(u: Reconstruction, nodes: Ints) -> list[Floats]:
+def nodal_gradient(u: Reconstruction, nodes: Ints) -> list[Floats]:
     """By centred differences of the method's order."""
     grid, values = u.cut.grid, u.values.ravel()
     distances, weights, _ = centred(u.order)

@@ -12,7 +12,7 @@ from fdrun.geometry.region import EDGE, OUTSIDE
 from fdrun.measures.extremes import Peak, peak
 from fdrun.measures.flows import Flows
 from fdrun.measures.integrals import Quadrature
-from fdrun.measures.integrands import Integrand
+from fdrun.measures.integrands import Integrand, with_gradient
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import singular_places
@@ -81,10 +81,13 @@ class Measurement:
     @cached_property
     def flows(self) -> Flows:
         problem = self.problem
-        jumps = [*problem.source.jumps(), *problem.sigma.jumps()]
-        if not jumps:
+        jumps = [
+            j for data in (problem.source, problem.sigma, *problem.velocity) for j in data.jumps()
+        ]
+        known = with_gradient(self.u) if problem.velocity else None
+        if not jumps and known is None:
             return Flows(problem, self.solution, self.quadrature, self.on_wall)
-        quadrature = self.quadrature.refined(self.u, jumps)
+        quadrature = self.quadrature.refined(self.u, jumps, known)
         return Flows(problem, self.solution, quadrature, self._on_wall_of(quadrature))
 
     @property

@@ -134,7 +134,7 @@ def flow_quantities(problem: Problem) -> tuple[Quantity, ...]:
             needs_rate=True,
         )
 
-    return tuple(flow(k, condition.name) for k, condition in enumerate(problem.conditions))
+    return tuple(flow(k, condition.name) for k, condition in enumerate(problem.typed_conditions))
 
 
 def integral_quantity(integrand: Integrand, meaning: str) -> Quantity:

@@ -29,12 +29,19 @@ class Reach:
     """A beta that varies, and a sigma."""
     materials: bool = False
     """More than two materials, and contacts between them."""
+    revolution: bool = False
+    """Cylindrical and spherical coordinates."""
+    velocity: bool = False
+    periodic: bool = False
 
     def describe(self) -> str:
         extras = {
             "any shape" if self.domains else "the box only": True,
             "any materials" if self.materials else "one interface": self.interfaces,
             "variable beta and sigma": self.coefficients and self.kinds != ("heat",),
+            "coordinates": self.revolution,
+            "velocity": self.velocity,
+            "periodic": self.periodic,
         }
         dimensions = "/".join(f"{d}D" for d in self.dimensions)
         conditions = "/".join(condition.title() for condition in self.conditions)
@@ -60,7 +67,11 @@ class Reach:
             return f"it takes two materials at most, and there are {problem.partition.count}"
         if problem.coupling.contacts and not self.materials:
             return "it has no rows for a contact resistance"
-        for condition in problem.conditions:
+        if problem.revolution and not self.revolution:
+            return "it takes Cartesian 'coordinates' only"
+        if problem.velocity and not self.velocity:
+            return "it has no term for a 'velocity'"
+        for condition in problem.typed_conditions:
             if condition.kind not in self.conditions:
                 return f"it has no rows for a {condition.kind.title()} condition"
         if not self.coefficients and (problem.beta.constant is None or problem.sigma.constant != 0):

@@ -17,7 +17,13 @@ from fdrun.problems.diffusion import Problem
 
 @dataclass(frozen=True)
 class LeastSquares(Method):
-    reach = Reach(conditions=("dirichlet", "neumann", "robin"), interfaces=True, materials=True)
+    reach = Reach(
+        conditions=("dirichlet", "neumann", "robin"),
+        interfaces=True,
+        materials=True,
+        revolution=True,
+        velocity=True,
+    )
 
     refine: bool = False
     """Add patches: fans at singular points, and nested finer grids at small features."""

@@ -84,6 +84,10 @@ class Discretisation:
         trace = np.full(len(cut.crossings), np.nan) if t is None else self.problem.trace(cut, t)
         return Reconstruction(cut, self.operator.on_grid(vector), trace, self.order)
 
+    def advected(self, vector: Floats, t: float) -> Floats:
+        """A conservative scheme's own capacity velocity · grad u, in the units of `sample`."""
+        raise NotImplementedError
+
     def flows(self, vector: Floats, t: float, rate: Floats | None = None) -> Floats | None:
         """A conservative scheme's own flow in through each condition; None for other schemes.
 

@@ -47,12 +47,27 @@ class Stencil:
     diffusion: tuple[Nodal, ...]
     reaction: Nodal
     drift: tuple[Nodal, ...] = ()
+    beta_slopes: tuple[Nodal, ...] = ()
+    """Above order 2, the part of the drift that comes from a varying beta."""
     cross: float = 0.0
     """The coefficient of δx² δy², which the compact nine-point scheme adds."""
 
     @classmethod
     def of(cls, problem: Problem, cut: Cut, order: int) -> "Stencil":
-        """The stencil of div(beta grad u) - sigma u."""
+        """The stencil of div(beta grad u) - capacity velocity · grad u - sigma u."""
+        stencil = cls._of_diffusion(problem, cut, order)
+        if not (problem.velocity or problem.revolution):
+            return stencil
+        drift = list(stencil.drift or (0.0,) * problem.dimension)
+        for axis, speed in enumerate(problem.advection):
+            drift[axis] = drift[axis] - speed.on(cut)
+        if problem.revolution:
+            radius = np.where(cut.unknown, cut.grid.mesh()[0], np.inf)
+            drift[0] = drift[0] + problem.revolution * stencil.diffusion[0] / radius
+        return replace(stencil, drift=tuple(drift))
+
+    @classmethod
+    def _of_diffusion(cls, problem: Problem, cut: Cut, order: int) -> "Stencil":
         beta, axes = problem.beta.on(cut), range(cut.grid.dimension)
         diffusion = tuple(beta if a == 1 else a * beta for a in problem.axis_factors)
         stencil = cls(cut.grid, order, diffusion, problem.sigma.on(cut))
@@ -63,14 +78,15 @@ class Stencil:
             return replace(
                 stencil, diffusion=tuple(p[0] for p in pairs), drift=tuple(p[1] for p in pairs)
             )
-        return replace(stencil, drift=tuple(problem.beta.derivative(k).on(cut) for k in axes))
+        slopes = tuple(problem.beta.derivative(k).on(cut) for k in axes)
+        return replace(stencil, drift=slopes, beta_slopes=slopes)
 
     def steep_point(self, cut: Cut) -> Floats | None:
         """A node at which beta changes more than its slopes at the nodes say, if there is one.
 
         A stencil above order 2 knows beta's variation through those slopes alone.
         """
-        for axis, drift in enumerate(self.drift if self.order > 2 else ()):
+        for axis, drift in enumerate(self.beta_slopes):
             nodes = np.flatnonzero(cut.unknown.ravel() & (cut.blocked & (2 << 2 * axis) == 0))
             ends = nodes, nodes + self.grid.strides[axis]
             (a, b), (da, db) = (

@@ -182,7 +182,8 @@ class Fan(Polar):
         return bounded(max(for_shape, for_shape / 2 + resolution.more_points * length))
 
     def _least_length(self, problem: Problem) -> float:
-        """The least of b/a on a Robin wall, resistance · beta at a contact, and √(beta/sigma)."""
+        """The least of b/a on a Robin wall, resistance · beta at a contact, √(beta/sigma), and
+        beta/(capacity velocity)."""
         place, lengths, halfway = self.place, [self.size], np.array([math.log(2)])
         for k, (ray, theta) in enumerate(zip(place.rays, self.sides(halfway), strict=False)):
             beside = [
@@ -204,6 +205,9 @@ class Fan(Polar):
             if sector.material and problem.sigma.constant != 0:
                 sigma = problem.sigma.at(sector.inside[:, None], sector.material)[0]
                 lengths.append(math.sqrt(sector.beta / abs(sigma)) if sigma else np.inf)
+            for speed in problem.advection if sector.material else ():
+                carried = abs(speed.at(sector.inside[:, None], sector.material)[0])
+                lengths.append(sector.beta / carried if carried else np.inf)
         return float(min(length for length in lengths if length > 0))
 
 

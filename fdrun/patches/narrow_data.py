@@ -33,7 +33,7 @@ _MOST_CELLS = 4096
 
 def narrow_data(problem: Problem, grid: Grid, fans: Sequence[Fan]) -> Needs:
     found = []
-    for data in (problem.source, problem.sigma, problem.beta, problem.capacity):
+    for data in (problem.source, problem.sigma, problem.beta, problem.capacity, *problem.velocity):
         for formula, materials in _smooth_formulas(problem, data):
 
             def applies(points: Floats, materials: list[int] = materials) -> Bools:

@@ -19,6 +19,7 @@ from fdrun.patches.collar import Collar, collars
 from fdrun.patches.edge_samples import material_at
 from fdrun.patches.fan import Fan
 from fdrun.patches.narrow_data import narrow_data
+from fdrun.patches.near_axis import near_axis
 from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings, in_cusp
 from fdrun.patches.small_features import small_features
 from fdrun.patches.thin_layers import Banding
@@ -77,7 +78,7 @@ def _make_plan(problem: Problem) -> Plan:
     at_holes = [
         Needs.of(c.centre, halvings(h, np.array([c.size / _FAN_STEPS])), c.size) for c in holes
     ]
-    needs = Needs.join(dimension, [needs, *at_holes])
+    needs = Needs.join(dimension, [needs, *at_holes, near_axis(problem, reference, fans)])
 
     radii = np.array([fan.size for fan in fans])
     room = np.array([fan.place.clearance for fan in fans])

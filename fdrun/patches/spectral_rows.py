@@ -92,6 +92,10 @@ class _Geometry:
         # Data are read where the point can still be told from the tip, and from the sides.
         nearest = _NEAREST_DATA * tiny.max() / np.minimum(self.width, 1)
         self.points = chart.points(patch.depth, self.theta, nearest)
+        self.radius = self.points[0]
+        """In a body of revolution, the distance from the axis."""
+        if chart.polar and abs(chart.centre[0, 0]) <= 16 * tiny[0, 0]:
+            self.radius = self.r * self.outwards[0]
         self.nudge = 16 * tiny * self.around * np.where(patch.across < 0.5, 1, -1)
 
     def normal(self, numbers: Ints) -> Floats:
@@ -126,7 +130,11 @@ def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
     if not problem.beta.piecewise_constant:
         for axis in range(2):
             drift[axis, inside] = values(problem.beta.derivative(axis)) / patch.chart.size**2
+    for axis, speed in enumerate(problem.advection):
+        drift[axis, inside] -= values(speed) / patch.chart.size**2
     diffusion = np.outer(problem.axis_factors, beta)
+    if problem.revolution:
+        drift[0, inside] += problem.revolution * diffusion[0, inside] / geometry.radius[inside]
     equation = _collocate(patch, _equation(geometry, diffusion, drift), inside)
 
     conditions = _Conditions(_Entries(patch.size), _Entries(patch.size), _Entries(patch.size))

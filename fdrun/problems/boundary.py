@@ -23,6 +23,8 @@ class Condition:
     where: Region | None = None
     name: str = ""
     """As typed, or else its place in the list, counted from 1."""
+    implied: bool = False
+    """It follows from the shape, as on the axis, and holds there whatever was typed."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Boundary:
         roundoff: Floats,
     ) -> "Boundary":
         chosen = np.full(len(side), -1)
-        for k, condition in reversed(list(enumerate(conditions))):
+        by_precedence = sorted(enumerate(conditions), key=lambda pair: not pair[1].implied)
+        for k, condition in reversed(by_precedence):
             chosen[condition.where.contains(points, roundoff) if condition.where else ...] = k
         for k, condition in enumerate(conditions):
             # A point left on the very edge of a `where`, as x = 0 between x < 0 and x > 0.

@@ -1,10 +1,9 @@
 """The data that make a chosen function the exact solution."""
 
-from collections.abc import Sequence
-
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import NORMAL
 from fdrun.problems.data import Data
+from fdrun.problems.diffusion import Problem
 
 EXACT = "exact"
 """The key of the exact solution, and of all data that come from it."""
@@ -14,14 +13,19 @@ def _normal_derivative(u: Formula, dimension: int) -> Formula:
     return Formula.total([u.derivative(k) * Formula.variable(NORMAL[k]) for k in range(dimension)])
 
 
-def diffusion(exact: Data, beta: Data, sigma: Data, axis_factors: Sequence[float]) -> Data:
-    """div(beta grad u) - sigma u"""
+def diffusion(exact: Data, problem: Problem) -> Data:
+    """div(beta grad u) - capacity velocity · grad u - sigma u"""
+    factors = problem.axis_factors
 
-    def build(u: Formula, beta: Formula, sigma: Formula) -> Formula:
-        terms = [(beta * u.derivative(k)).derivative(k) * a for k, a in enumerate(axis_factors)]
+    def build(u: Formula, beta: Formula, sigma: Formula, *advection: Formula) -> Formula:
+        terms = [(beta * u.derivative(k)).derivative(k) * a for k, a in enumerate(factors)]
+        terms += [speed * u.derivative(k) * -1 for k, speed in enumerate(advection)]
+        if problem.revolution:
+            hoop = beta * u.derivative(0) / Formula.variable("x")
+            terms.append(hoop * (problem.revolution * factors[0]))
         return Formula.total([*terms, sigma * u * -1])
 
-    return Data.combined(EXACT, build, exact, beta, sigma)
+    return Data.combined(EXACT, build, exact, problem.beta, problem.sigma, *problem.advection)
 
 
 def boundary_value(exact: Data, a: Data, b: Data, dimension: int) -> Data:

@@ -1,11 +1,15 @@
 """The one equation behind every kind of problem, with its materials and walls:
 
-    div(beta grad u) - sigma u = source + capacity u_t
+    div(beta grad u) - sigma u = source + capacity (u_t + velocity · grad u)
+
+In a body of revolution x is the radius, and div(beta grad u) has the further term
+revolution · beta u_x / x.
 
 A problem does not hold the exact solution, so a method cannot read it.
 """
 
 import contextlib
+import operator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,6 +17,7 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.errors import IllPosedError
+from fdrun.formulas import Formula
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Box, Grid, roundoff
@@ -38,7 +43,12 @@ class Problem:
     sigma: Data = field(default_factory=lambda: Data.of("sigma", 0))
     source: Data = field(default_factory=lambda: Data.of("source", 0))
     capacity: Data = field(default_factory=lambda: Data.of("capacity", 1))
+    velocity: tuple[Data, ...] = ()
+    """Along each axis, if anything moves."""
+    revolution: int = 0
+    """1 for cylindrical coordinates, 2 for spherical, and 0 for Cartesian."""
     conditions: tuple[Condition, ...] = ()
+    """Those that were typed, and then the implied ones."""
     coupling: Coupling = field(default_factory=Coupling)
     time: float = 0.0
     """The time that results refer to."""
@@ -58,6 +68,22 @@ class Problem:
         return self.anisotropy or (1.0,) * self.dimension
 
     @cached_property
+    def advection(self) -> tuple[Data, ...]:
+        """capacity · velocity"""
+        return tuple(Data.combined(v.key, operator.mul, v, self.capacity) for v in self.velocity)
+
+    @cached_property
+    def weight(self) -> Data:
+        """The factor of every integral: the size of the circle or sphere through a point."""
+        radius = Formula.variable("x")
+        sizes = Formula(1), radius * (2 * np.pi), radius**2 * (4 * np.pi)
+        return Data.of("coordinates", sizes[self.revolution])
+
+    @property
+    def typed_conditions(self) -> tuple[Condition, ...]:
+        return tuple(condition for condition in self.conditions if not condition.implied)
+
+    @cached_property
     def region(self) -> Region:
         """The domain, cut by the box."""
         return Region.of_box(self.box) & self.domain
@@ -65,7 +91,7 @@ class Problem:
     @cached_property
     def wall_jumps(self) -> list[Region]:
         """The regions on whose edges the condition on the boundary, or its data, may jump."""
-        regions = [c.where for c in self.conditions if c.where]
+        regions = [c.where for c in self.typed_conditions if c.where]
         typed = (data for c in self.conditions for data in (c.a, c.b, c.value) if data.on_edge)
         return [*regions, *(region for data in typed for region in data.jumps())]
 

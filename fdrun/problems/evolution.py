@@ -123,6 +123,7 @@ class Evolution:
             beta=frozen(problem.beta),
             sigma=frozen(problem.sigma),
             capacity=frozen(problem.capacity),
+            velocity=tuple(map(frozen, problem.velocity)),
             conditions=tuple(replace(c, a=frozen(c.a), b=frozen(c.b)) for c in problem.conditions),
             time=t,
         )
@@ -150,7 +151,7 @@ class Evolution:
 
 def coefficients(problem: Problem) -> Iterator[Data]:
     """All that the operator and the mass are made of, and that may depend on t."""
-    yield from (problem.beta, problem.sigma, problem.capacity)
+    yield from (problem.beta, problem.sigma, problem.capacity, *problem.velocity)
     for condition in problem.conditions:
         yield from (condition.a, condition.b)
 

@@ -16,7 +16,10 @@ import numpy as np
 from fdrun.geometry.corners import Corner
 from fdrun.geometry.corners_branches import TooManyBranchesError
 from fdrun.geometry.corners_search import TANGENT
+from fdrun.problems.data import Data
+from fdrun.problems.derived import EXACT
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.singular_axis import cone_exponent, is_flat
 from fdrun.problems.singular_causes import cause_of
 from fdrun.problems.singular_exponents import Wedge
 from fdrun.problems.singular_places import Place, Ray, Sector
@@ -123,6 +126,32 @@ def _one_for_each_edge(corners: Sequence[Corner], places: Sequence[Place]) -> li
 
 def _analyse(problem: Problem, corner: Corner, around: Surroundings) -> Place:
     """The corner as a place, with its cause still to be put into words."""
+    if problem.revolution and any(
+        problem.conditions[ray.condition].implied
+        for ray in around.rays
+        if ray.condition is not None
+    ):
+        return _analyse_on_axis(problem, corner, around)
+    return _analyse_in_plane(problem, corner, around)
+
+
+def _analyse_on_axis(problem: Problem, corner: Corner, around: Surroundings) -> Place:
+    """Where all is flat, u is smooth just if it would be so beside a plane of symmetry."""
+    # A source that was derived holds u_x/x, which has no series term by term.
+    source = Data.of("source", 0) if problem.source.key == EXACT else problem.source
+    place = _analyse_in_plane(replace(problem, revolution=0, source=source), corner, around)
+    if is_flat(around.rays):
+        made_to_fit = problem.source.key == EXACT and not place.rough_data
+        whole = abs(place.exponent - round(min(place.exponent, SMOOTH))) < _WHOLE
+        return replace(place, exponent=math.inf) if made_to_fit and whole else place
+    exponent = cone_exponent(around.rays, around.sectors)
+    cause = "the tip of a cone on the axis"
+    return replace(
+        place, cause=cause, exponent=min(exponent, place.exponent, 2), eigenvalue=exponent
+    )
+
+
+def _analyse_in_plane(problem: Problem, corner: Corner, around: Surroundings) -> Place:
     regular = all(arm.regular for arm in corner.arms)
     narrowest = min(sector.opening for sector in around.sectors)
     tangent = narrowest < (10 * TANGENT if regular else NARROW)

@@ -78,13 +78,14 @@ class Survey:
     def uniform(self) -> bool:
         """Whether a corner can be moved and turned without any change to its data."""
         data = self._edge_data() + self._volume_data()
-        return all(datum.piecewise_constant for datum in data) and not self.problem.anisotropy
+        directed = self.problem.anisotropy or self.problem.velocity or self.problem.revolution
+        return all(datum.piecewise_constant for datum in data) and not directed
 
     # What the drawing is made of.
 
     def _volume_data(self) -> list[Data]:
         p = self.problem
-        return [p.beta, p.sigma, p.source, p.capacity]
+        return [p.beta, p.sigma, p.source, p.capacity, *p.velocity]
 
     def _edge_data(self) -> list[Data]:
         p = self.problem
@@ -118,7 +119,7 @@ class Survey:
         ]
 
     def _markers(self) -> list[Expr]:
-        choices = [c.where.leaves for c in self.problem.conditions if c.where]
+        choices = [c.where.leaves for c in self.problem.typed_conditions if c.where]
         levels = [leaf.expr for leaf in itertools.chain(*choices)]
         for seam in self._seams(self._edge_data()):
             levels += self._with_normals(seam) if variables(seam) & set(NORMAL) else [seam]

@@ -180,6 +180,12 @@ class Expansion:
             block += self._some_eigenvalue * s.times(expand(p.capacity, 2))
         for factor, derivative in zip(p.axis_factors, s.derivatives, strict=True):
             block += factor * derivative @ beta @ derivative
+        for speed, derivative in zip(p.advection, s.derivatives, strict=False):
+            block -= self.length * s.times(expand(speed, 2)) @ derivative
+        if p.revolution:
+            radius = self.tip[0] * s.one + self.length * s.variables[0]
+            hoop = p.revolution * p.axis_factors[0] * self.length * s.times(s.power(radius, -1))
+            block += hoop @ beta @ s.derivatives[0]
         source = self.length**2 * expand(_rate(p.source, times), 2)
         return _Equations({k: block}, source, 2, np.flatnonzero(s.degrees <= DEGREE - 2), k)
 

@@ -75,6 +75,30 @@ class MaterialsBuilder:
         )
         return Data(key, formulas, positive=positive, keys=keys)
 
+    def velocity(self) -> tuple[Data, ...]:
+        """Along each axis: each material's own, else the problem's, else 0. Empty if all is 0."""
+        builder, dimension = self.builder, len(self.builder.box)
+
+        def read(path: KeyPath, texts: list[str] | None) -> list[tuple[str, Formula]]:
+            if texts is not None and len(texts) != dimension:
+                example = ", ".join(["1", "0", "0"][:dimension])
+                builder.wrong(
+                    path, f"give one formula for each axis of the box, as in [{example}]."
+                )
+            texts = [*(texts or ()), "0", "0", "0"][:dimension]
+            key = ".".join(map(str, path))
+            return [(key, builder.formula([*path, k], t, "field")) for k, t in enumerate(texts)]
+
+        found = [read(["velocity"], self.spec.velocity)] * self.partition.count
+        for k, material in enumerate(self.listed):
+            if material.velocity is not None:
+                found[k] = read(["materials", k, "velocity"], material.velocity)
+        components = tuple(
+            Data("velocity", tuple(f for _, f in along), keys=tuple(key for key, _ in along))
+            for along in zip(*found, strict=True)
+        )
+        return components if any(data.constant != 0 for data in components) else ()
+
     def exact(self) -> Data | None:
         """A rest that is not listed may lack one, as it may be empty. The checks see to that."""
         typed = self.typed("exact")

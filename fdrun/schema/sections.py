@@ -1,6 +1,6 @@
 """The sections that the kinds of problem share. The docstrings are the help in an editor."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +18,7 @@ from fdrun.schema.values import (
     Constant,
     InSpace,
     InTime,
+    Lowered,
     Number,
     OnEdge,
     RegionText,
@@ -118,6 +119,11 @@ class Jump(Section):
     """Of a poor contact: u jumps by a further resistance · beta du/dn."""
 
 
+Velocity = Annotated[list[InTime], list_of(Number), Field(min_length=1, max_length=3)]
+COORDINATE_SYSTEMS = ("cartesian", "cylindrical", "spherical")
+"""In the order of `Problem.revolution`."""
+
+
 class MaterialSpec(Section):
     """What a material leaves out comes from the problem."""
 
@@ -130,6 +136,7 @@ class MaterialSpec(Section):
     sigma: InTime | None = None
     source: InTime | None = None
     exact: InTime | None = None
+    velocity: Velocity | None = None
 
 
 def _two_names(value: Any) -> Any:
@@ -191,6 +198,8 @@ class ProblemSpec(Section):
 class DiffusionSpec(ProblemSpec):
     """The keys of div(beta grad u) - sigma u, with its materials and walls."""
 
+    coordinates: Annotated[Literal["cartesian", "cylindrical", "spherical"], Lowered] | None = None
+    """In a body of revolution x is the radius r. In a cylinder y is the axis z."""
     interface: RegionText | None = None
     """Short for one material, called inside; the rest is outside."""
     materials: Materials | None = None
@@ -199,6 +208,8 @@ class DiffusionSpec(ProblemSpec):
     beta: Sided = "1"
     """The conductivity."""
     sigma: Sided = "0"
+    velocity: Velocity | None = None
+    """One formula for each axis."""
     exact: Sided | None = None
     """Gives errors, and any data left out."""
     source: Sided | None = None

@@ -11,7 +11,14 @@ from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
-from fdrun.schema.sections import ConditionSpec, DiffusionSpec, Jump, ProblemSpec, Sides
+from fdrun.schema.sections import (
+    COORDINATE_SYSTEMS,
+    ConditionSpec,
+    DiffusionSpec,
+    Jump,
+    ProblemSpec,
+    Sides,
+)
 from fdrun.schema.values import Scope
 from fdrun.schema.walls import FROM_EXACT
 
@@ -49,6 +56,10 @@ class Statement:
     def shape(self, parameters: Mapping[str, float]) -> Iterator[Fact]:
         sides = (f"[{digits(low)}, {digits(high)}]" for low, high in self.problem.box)
         yield Fact("box", "", " x ".join(sides))
+        if self.problem.revolution:
+            axes = ("x is the radius r", "y the axis z")[: self.problem.dimension]
+            system = COORDINATE_SYSTEMS[self.problem.revolution]
+            yield Fact("coordinates", "", f"{system}: {', and '.join(axes)}")
         for key in ("domain", "interface"):
             yield from self.typed(key, "", getattr(self.spec, key, None), "region", origin="")
         for name in self.spec.parameters:
@@ -79,6 +90,13 @@ class Statement:
             origin = TYPED if text else self.origin(key)
             yield from self.datum(f"{key}, {name}", symbol, text or common, part, origin)
 
+    def velocity(self, spec: DiffusionSpec) -> Iterator[Fact]:
+        owners = zip(self.problem.names, spec.materials or (), strict=False)
+        typed = [(f"velocity, {name}", material.velocity) for name, material in owners]
+        for key, texts in [("velocity", spec.velocity), *typed]:
+            for axis, text in zip("rz" if self.scope.radial else "xyz", texts or (), strict=False):
+                yield from self.typed(key, f"v_{axis}", text)
+
     def coupling(self, spec: DiffusionSpec) -> Iterator[Fact]:
         exact, problem = self.exact, self.problem
         if spec.interface is not None:
@@ -94,7 +112,7 @@ class Statement:
 
     def boundary(self, specs: list[ConditionSpec] | None) -> Iterator[Fact]:
         specs = specs or FROM_EXACT
-        for spec, condition in zip(specs, self.problem.conditions, strict=True):
+        for spec, condition in zip(specs, self.problem.typed_conditions, strict=True):
             key = f"boundary {condition.name}" if len(specs) > 1 or spec.name else "boundary"
             yield from self._condition(key, spec, condition)
             yield from self.typed(f"{key}, where", "", spec.where, "wall", origin="")
@@ -160,5 +178,6 @@ class Statement:
 
     def shortest(self, expr: Expr) -> Expr:
         dimension = self.problem.dimension
-        forms = (as_typed(f, dimension, self.scope.parameters) for f in collected(expr, dimension))
+        taken = [*self.scope.parameters, *("r", "theta") * self.scope.radial]
+        forms = (as_typed(f, dimension, taken) for f in collected(expr, dimension))
         return min(forms, key=lambda form: len(to_text(form, _LONGEST)))

@@ -45,9 +45,18 @@ class Scope:
     """While a config is validated, its formulas share one."""
     box: Box = ((0.0, 1.0),) * 3
     """Where the walls lie. Until the problem is built, any box will do."""
+    radial: bool = False
+    """Whether x is a radius."""
+
+    @property
+    def aliases(self) -> dict[str, str]:
+        """In a body of revolution, x and y are also called r and z."""
+        axes = zip("rz"[: self.dimension * self.radial], COORDINATES, strict=False)
+        return {f"{p}{alias}": f"{p}{axis}" for alias, axis in axes for p in ("", "n", "u_")}
 
     def names(self, role: str) -> tuple[str, ...]:
         space = (*COORDINATES[: self.dimension], "r", *["theta"] * (self.dimension > 1))
+        space = space[: self.dimension] if self.radial else space
         time = ("t",) * self.timed
         fields = ("u", "beta", *(f"u_{x}" for x in COORDINATES[: self.dimension]))
         extras = {
@@ -57,14 +66,15 @@ class Scope:
         }
         extra = extras.get(role, ())
         variables = {"constant": (), "step": ("h",)}.get(role, space + extra)
-        return (*self.parameters, *variables)
+        aliases = (alias for alias, name in self.aliases.items() if name in variables)
+        return (*self.parameters, *variables, *aliases)
 
     def expression(self, text: str, role: str) -> Expr:
         constants = self.parameters
         if role == "wall":
             ends = ((k, high) for k in range(len(self.box)) for high in (False, True))
             constants = {**constants, **{edge_name(k, high): self.box[k][high] for k, high in ends}}
-        return bind(self.tree(text, role), constants, self.dimension, self.budget)
+        return bind(self.tree(text, role), constants, self.dimension, self.budget, self.aliases)
 
     def tree(self, text: str, role: str) -> Expr:
         return _parsed(text, self.names(role), role in REGIONS, self.dimension * (role == "wall"))

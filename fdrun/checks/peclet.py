@@ -1,0 +1,59 @@
+"""Whether the grids are fine enough for a velocity.
+
+The cell Péclet number is capacity |velocity| h / beta. Above 2, centred differences lose their
+maximum principle, and a layer that is thinner than a step sends wiggles far upstream.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fdrun.arrays import largest
+from fdrun.errors import IllPosedError, Mistake, in_problem
+from fdrun.geometry.grid import Grid
+from fdrun.problems.diffusion import Problem
+
+_LARGEST = 2.0
+_MOST_INTERVALS = (20_000, 256, 48)
+"""By dimension, the finest grid on which a default ladder may start."""
+
+
+def intervals_for_velocity(problem: Problem) -> int:
+    """Where a default ladder should start."""
+    return min(_least_intervals(problem), _MOST_INTERVALS[problem.dimension - 1])
+
+
+def too_coarse_for_velocity(problem: Problem, ladder: Sequence[int]) -> Iterator[Mistake]:
+    needed = _least_intervals(problem)
+    if coarse := [n for n in ladder if n < needed]:
+        n = max(coarse)
+        number = _per_length(problem) * Grid.over(problem.box, n).h
+        yield (
+            in_problem("velocity"),
+            f"at n = {n} the cell Péclet number, capacity |velocity| h/beta, is {number:.3g}. Above "
+            f"{_LARGEST:g} the solution can oscillate and be far off. Use grids from n = {needed:,} "
+            "on, or give a tolerance.",
+        )
+
+
+def _least_intervals(problem: Problem) -> int:
+    length = np.ptp(problem.box, axis=1).max()
+    return math.ceil(_per_length(problem) * length / _LARGEST * (1 - 1e-9))
+
+
+def _per_length(problem: Problem) -> float:
+    """The largest capacity |velocity|/beta along any axis, at any of a few times."""
+    if not problem.velocity:
+        return 0.0
+    try:
+        cut = problem.rough_cut(4 * max(problem.coarse_grid().intervals))
+        times = np.linspace(0, problem.time, 8) if problem.time else [0.0]
+        ratios = [
+            largest(np.asarray(speed.on(cut, t) / (factor * problem.beta.on(cut, t) + ~cut.unknown)))
+            for speed, factor in zip(problem.advection, problem.axis_factors, strict=True)
+            for t in times
+        ]
+    except IllPosedError:  # The checks report it.
+        return 0.0
+    return max(ratios)
