@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest, show_point
-from fdrun.checks.wellposed import coarse_rules, wall_of
 from fdrun.checks.peclet import intervals_for_velocity
+from fdrun.checks.wellposed import coarse_rules, wall_of
 from fdrun.drivers.steady import solve_steady
 from fdrun.errors import IllPosedError, SolveError
-from fdrun.geometry.grid import Grid
-from fdrun.methods import METHODS
-from fdrun.solvers.auto import Auto
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
+from fdrun.geometry.grid import Grid
+from fdrun.methods import METHODS
 from fdrun.problems.diffusion import Problem
+from fdrun.solvers.auto import Auto
 
 _STREAM_GRIDS = (200, 60, 18)
 """By dimension."""
@@ -60,8 +60,8 @@ def _check_with_velocity(problem: Problem) -> None:
     if abs(added) > 1e-7 * size + 10 * abs(added - rough):
         raise IllPosedError(
             "no solution exists: no condition involves u itself, and the source does not balance "
-            f"what the walls and the stream take out. It is off by {added:.3g} throughout. Give the "
-            "wall where the stream enters a Dirichlet or Robin condition.",
+            f"what the walls and the stream take out. It is off by {added:.3g} throughout. Give "
+            "the wall where the stream enters a Dirichlet or Robin condition.",
             "boundary",
         )
 

@@ -26,19 +26,20 @@ def intervals_for_velocity(problem: Problem) -> int:
 
 def too_coarse_for_velocity(problem: Problem, ladder: Sequence[int]) -> Iterator[Mistake]:
     needed = _least_intervals(problem)
-    if coarse := [n for n in ladder if n < needed]:
+    # An error bar rests on the three finest grids.
+    if coarse := [n for n in ladder[-3:] if n < needed]:
         n = max(coarse)
         number = _per_length(problem) * Grid.over(problem.box, n).h
         yield (
             in_problem("velocity"),
-            f"at n = {n} the cell Péclet number, capacity |velocity| h/beta, is {number:.3g}. Above "
-            f"{_LARGEST:g} the solution can oscillate and be far off. Use grids from n = {needed:,} "
-            "on, or give a tolerance.",
+            f"at n = {n} the cell Péclet number, capacity |velocity| h/beta, is {number:.3g}. "
+            f"Above {_LARGEST:g} the solution can oscillate and be far off. Use grids from "
+            f"n = {needed:,} on, or give a tolerance.",
         )
 
 
 def _least_intervals(problem: Problem) -> int:
-    length = np.ptp(problem.box, axis=1).max()
+    length = float(np.ptp(problem.box, axis=1).max())
     return math.ceil(_per_length(problem) * length / _LARGEST * (1 - 1e-9))
 
 
@@ -50,7 +51,9 @@ def _per_length(problem: Problem) -> float:
         cut = problem.rough_cut(4 * max(problem.coarse_grid().intervals))
         times = np.linspace(0, problem.time, 8) if problem.time else [0.0]
         ratios = [
-            largest(np.asarray(speed.on(cut, t) / (factor * problem.beta.on(cut, t) + ~cut.unknown)))
+            largest(
+                np.asarray(speed.on(cut, t) / (factor * problem.beta.on(cut, t) + ~cut.unknown))
+            )
             for speed, factor in zip(problem.advection, problem.axis_factors, strict=True)
             for t in times
         ]

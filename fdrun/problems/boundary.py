@@ -27,6 +27,11 @@ class Condition:
     """It follows from the shape, as on the axis, and holds there whatever was typed."""
 
 
+def by_precedence(conditions: tuple[Condition, ...]) -> list[tuple[int, Condition]]:
+    """The conditions with their numbers, in the order in which they are tried."""
+    return sorted(enumerate(conditions), key=lambda pair: not pair[1].implied)
+
+
 @dataclass(frozen=True)
 class Boundary:
     """The conditions at some points of the boundary. The first whose `where` holds applies."""
@@ -49,8 +54,7 @@ class Boundary:
         roundoff: Floats,
     ) -> "Boundary":
         chosen = np.full(len(side), -1)
-        by_precedence = sorted(enumerate(conditions), key=lambda pair: not pair[1].implied)
-        for k, condition in reversed(by_precedence):
+        for k, condition in reversed(by_precedence(conditions)):
             chosen[condition.where.contains(points, roundoff) if condition.where else ...] = k
         for k, condition in enumerate(conditions):
             # A point left on the very edge of a `where`, as x = 0 between x < 0 and x > 0.

@@ -48,7 +48,6 @@ WALLS = "problem:\n  box: [[0, 1], [0, 1]]\n  boundary:\n    - {name: a, flux: 1
         (START + "  source: u - v", 4, "depend on u are not offered"),
         (START + "  source: x*v", 4, "second unknown is not offered"),
         (START + "  domain: x < 2.5 mm", 4, "units such as 'mm' are not read"),
-        (START + "  velocity: [1, 0]", 4, "'velocity' is not offered"),
     ],
 )
 def test_a_mistake_is_told_with_its_line(cli, folder, text, line, words):

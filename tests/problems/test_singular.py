@@ -44,8 +44,8 @@ def pose(box=SQUARE, domain=None, walls=(("D", 0),), materials=(), exact=None, *
             value = derived.boundary_value(data(exact), a, b, len(box))
         conditions.append(Condition(kind, a, b, value, region(where and where[0]) or None))
     if exact:
-        u, ones = data(exact), [1] * len(box)
-        source = derived.diffusion(u, fields["beta"], fields["sigma"], ones)
+        u = data(exact)
+        source = derived.diffusion(u, Problem(kind="", box=box, partition=Partition(box), **fields))
         fields["source"] = Data.combined("key", lambda f, v: f - v.derivative("t"), source, u)
     if "resistance" in more:
         more["coupling"] = Coupling(contacts=(Contact((1, 2), data(more.pop("resistance"))),))

@@ -13,6 +13,7 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas.expression import COORDINATES
+from fdrun.problems.boundary import by_precedence
 from fdrun.problems.diffusion import Problem
 from fdrun.report.figures.chart import Range, Rings
 
@@ -86,7 +87,7 @@ class Section:
         near = _ON_EDGE * np.ptp(self.problem.box, axis=1, keepdims=True)
         chosen = np.full(points.shape[1], -1)
         with np.errstate(all="ignore"):
-            for k, condition in reversed(list(enumerate(self.problem.conditions))):
+            for k, condition in reversed(by_precedence(self.problem.conditions)):
                 chosen[condition.where.contains(points, near) if condition.where else ...] = k
         return chosen
 

@@ -89,6 +89,8 @@ def _areas(section: Section) -> list[Area]:
 
 def wall_label(problem: Problem, k: int) -> str:
     condition = problem.conditions[k]
+    if condition.implied:
+        return condition.name
     return f"boundary {condition.name} ({condition.kind.title()})"
 
 

@@ -44,7 +44,8 @@ def sketch(section: Section, patches: Layout | None) -> str:
         for k in present[::-1]:
             canvas.put(wall[:, chosen == k], _WALLS[k % len(_WALLS)])
         for k in present[present < len(_WALLS)]:
-            key.append(f"{_WALLS[k]} = boundary {plain(problem.conditions[k].name, 30)}")
+            noun = "" if problem.conditions[k].implied else "boundary "
+            key.append(f"{_WALLS[k]} = {noun}{plain(problem.conditions[k].name, 30)}")
     if problem.dimension == 2 and (places := singular_places(problem)):
         canvas.put(np.array([place.point for place in places]).T, "*")
         key.append("* = singular place")
