@@ -111,9 +111,10 @@ class Timeline:
         """A fixed step. Between its ends u is taken to be linear, which is of second order too."""
         while self._waiting and self._waiting[-1] <= after.time * (1 + 1e-12):
             time = self._waiting[-1]
-            share = min((time - before.time) / (after.time - before.time), 1.0)
-            vector = (1 - share) * before.vector + share * after.vector
-            self.reach(State(time, vector, self.rate(before, after, time)))
+            with clock.untimed():  # These states are for the history, and no part of solving.
+                share = min((time - before.time) / (after.time - before.time), 1.0)
+                vector = (1 - share) * before.vector + share * after.vector
+                self.reach(State(time, vector, self.rate(before, after, time)))
         self._observer.progress(after.time)
         if after.time < self._evolution.end_time * (1 - 1e-12):
             self._earlier = before

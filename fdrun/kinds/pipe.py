@@ -105,7 +105,10 @@ class Pipe(Case):
         if "nusselt_h2" in builder.requested:
             one = Data.of("beta", 1)
             walls = build_conditions(builder, [ConditionSpec(neumann="1")], one, None)
-            uniform_flux = replace(problem, beta=one, source=Data.of("source", 0), conditions=walls)
+            # Its source is the velocity, so θ needs a fan wherever the velocity does.
+            uniform_flux = replace(
+                problem, beta=one, source=Data.of("source", 0), conditions=walls, stand_in=problem
+            )
         return cls(
             spec=spec,
             problem=problem,
@@ -218,8 +221,7 @@ class Pipe(Case):
         if self.with_nusselt_t:
             quantities.append(Quantity("nusselt_t", _T, nusselt_t))
         if self.uniform_flux:
-            # θ gets no fan at a right angle, where its source w is not smooth.
-            quantities.append(Quantity("nusselt_h2", _H2, nusselt_h2, highest_order=4))
+            quantities.append(Quantity("nusselt_h2", _H2, nusselt_h2))
         return tuple(quantities)
 
 

@@ -33,6 +33,8 @@ class Reach:
     """Cylindrical and spherical coordinates."""
     velocity: bool = False
     periodic: bool = False
+    nonlinear: bool = False
+    """Data that depend on u. Newton's method knows how to read the lsq methods and fv."""
 
     def describe(self) -> str:
         extras = {
@@ -42,6 +44,7 @@ class Reach:
             "coordinates": self.revolution,
             "velocity": self.velocity,
             "periodic": self.periodic,
+            "nonlinear": self.nonlinear,
         }
         dimensions = "/".join(f"{d}D" for d in self.dimensions)
         conditions = "/".join(condition.title() for condition in self.conditions)

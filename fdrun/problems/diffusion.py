@@ -57,7 +57,8 @@ class Problem:
     revealed: Data | None = None
     """The exact solution, given only to a method in the labelled mode `flux: exact`."""
     stand_in: "Problem | None" = None
-    """If the data depend on u, a linear problem with the same singular places."""
+    """A problem with the same singular places, if this one's data are not known in advance: they
+    depend on u, or on another solution."""
 
     @property
     def dimension(self) -> int:
