@@ -8,6 +8,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,21 +32,33 @@ class Clouds:
         return Clouds(self.nodes[which], self.valid[which], self.offsets[:, which])
 
 
+class _Ball(NamedTuple):
+    """The offsets within a radius, in shells by their number of steps. The first is zero."""
+
+    offsets: Ints
+    shells: list[slice]
+    parents: Ints
+    """By axis, the offset from which a step outwards along it leads here; itself if none does."""
+    bits: Ints
+    """That step's bit in `Cut.blocked`."""
+    powers: Floats
+    """The products of two components, and then the components."""
+
+
 @functools.cache
-def _ball(dimension: int, radius: int) -> tuple[Ints, list[tuple[Ints, Ints, Ints]]]:
-    """Offsets within a radius; and by shell and axis (members, parents, bit to get there)."""
-    cube = itertools.product(range(-radius, radius + 1), repeat=dimension)
-    inside = [o for o in cube if math.hypot(*o) <= radius + 0.3]
-    place = {offset: k for k, offset in enumerate(inside)}
-    moves: dict[tuple[int, int], list[tuple[int, int, int]]] = {}
-    for offset in inside:
-        for axis, k in enumerate(offset):
-            if k:
-                parent = (*offset[:axis], k - (1 if k > 0 else -1), *offset[axis + 1 :])
-                move = (place[offset], place[parent], 1 << (2 * axis + (k > 0)))
-                moves.setdefault((sum(map(abs, offset)), axis), []).append(move)
-    tables = [np.array(moves[key]).T for key in sorted(moves)]
-    return np.array(inside).T, [(t[0], t[1], t[2].astype(np.uint8)[:, None]) for t in tables]
+def _ball(dimension: int, radius: int) -> _Ball:
+    cube = np.indices((2 * radius + 1,) * dimension).reshape(dimension, -1) - radius
+    offsets = cube[:, np.sum(cube**2, axis=0) <= (radius + 0.3) ** 2]
+    offsets = offsets[:, np.argsort(np.abs(offsets).sum(axis=0), kind="stable")]
+    place = np.zeros((2 * radius + 1,) * dimension, dtype=np.intp)
+    place[tuple(offsets)] = np.arange(offsets.shape[1])
+    axes = np.eye(dimension, dtype=np.intp)[:, :, None]
+    parents = np.array([place[tuple(offsets - axis * np.sign(offsets))] for axis in axes])
+    bits = 1 << (2 * np.arange(dimension)[:, None] + (offsets > 0))
+    ends = np.bincount(np.abs(offsets).sum(axis=0)).cumsum().tolist()
+    shells = [slice(*pair) for pair in itertools.pairwise(ends)]
+    powers = np.vstack([*(offsets * component for component in offsets), offsets]).astype(float)
+    return _Ball(offsets, shells, parents, bits.astype(np.uint8)[:, :, None], powers)
 
 
 def radius_for(dimension: int, count: int) -> int:
@@ -70,16 +83,17 @@ def gather(
     |x|² - (s·x)², which draws the cloud out along s. With `by_sight`, a cloud that is short of
     nodes also takes those in a straight line of sight, as the tip of a wedge must.
     """
-    grid = cut.grid
-    offsets, moves = _ball(grid.dimension, radius)
-    jumps = grid.strides @ offsets
+    grid, ball = cut.grid, _ball(cut.grid.dimension, radius)
+    offsets, jumps = ball.offsets, grid.strides @ ball.offsets
     blocked = cut.blocked.take(jumps[:, None] + anchors, mode="clip")
+    clear = blocked.take(ball.parents, axis=0) & ball.bits == 0
     reached = np.zeros(blocked.shape, dtype=bool)
-    reached[len(jumps) // 2] = True
+    reached[0] = True
 
     def climb() -> None:
-        for members, parents, bits in moves:
-            reached[members] |= reached[parents] & (blocked[parents] & bits == 0)
+        for shell in ball.shells:
+            arrived = reached.take(ball.parents[:, shell], axis=0) & clear[:, shell]
+            reached[shell] |= np.logical_or.reduce(arrived)
 
     climb()
     if by_sight and len(short := np.flatnonzero(reached.sum(axis=0) < count)):
@@ -87,16 +101,19 @@ def gather(
         reached[:, short] |= cut.pairs_in_sight(anchors[short], offsets, close & ~reached[:, short])
         climb()
 
+    # The squared distance to offset o is (o + shift)ᵀ metric (o + shift), less its value at o = 0.
     shift = grid.index(anchors) - grid.steps(centres)
-    distance = np.sum(offsets**2, axis=0) + (2 * shift + _TILT[: grid.dimension]).T @ offsets
-    if stretch is not None:
-        distance -= (stretch.T @ offsets + np.sum(stretch * shift, axis=0)[:, None]) ** 2
-    distance[~reached.T] = np.inf
+    stretch = np.zeros(shift.shape) if stretch is None else stretch
+    metric = np.eye(len(shift))[:, :, None] - stretch * stretch[:, None]
+    linear = 2 * (metric * shift).sum(axis=1) + _TILT[: grid.dimension]
+    distance = np.vstack([*metric, linear]).T @ ball.powers
+    np.putmask(distance, ~reached.T, np.inf)
     count = min(count, len(jumps))
     chosen = np.argpartition(distance, count - 1, axis=1)[:, :count]
-    valid = np.isfinite(np.take_along_axis(distance, chosen, axis=1))
-    chosen[~valid] = len(jumps) // 2
-    return Clouds(anchors[:, None] + jumps[chosen], valid, offsets[:, chosen] + shift[:, :, None])
+    valid = reached.take(chosen * len(anchors) + np.arange(len(anchors))[:, None])
+    chosen = chosen * valid
+    from_anchor = ball.powers[-len(shift) :].take(chosen, axis=1)
+    return Clouds(anchors[:, None] + jumps.take(chosen), valid, from_anchor + shift[:, :, None])
 
 
 def nearest_unknowns(
@@ -108,7 +125,7 @@ def nearest_unknowns(
     """
     result, todo = np.full(len(side), -1), np.arange(len(side))
     for reach in sorted({0, 1, min(radius, 3), radius}):
-        offsets, _ = _ball(cut.grid.dimension, reach)
+        offsets = _ball(cut.grid.dimension, reach).offsets
         settled = np.zeros(len(todo), dtype=bool)
         for part in batches(len(todo), 500_000 // offsets.shape[1]):
             which = todo[part]

@@ -20,7 +20,7 @@ from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import Method, Reach, register_method
 from fdrun.operators.discretisation import Discretisation
-from fdrun.operators.edge_fits import FULL, WIDENED, Sites, fit_sites, weight_matrices
+from fdrun.operators.edge_fits import FULL, WIDENED, Sites, first_ghosts, fit_sites
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.ghosts import Ghosts, close, gaps
 from fdrun.operators.operator import combine
@@ -72,7 +72,7 @@ def _ghosts(cut: Cut, c: Crossings) -> tuple[Ghosts, Ints]:
     fits = [replace(part, sites=short[part.sites]) for part in fits if part.step in _SOUND]
     if not fits:
         return Ghosts.along(cut, line, weights), short[line.count[short] < 4]
-    fitted = weight_matrices(fits, len(c), cut.grid.size + len(c))[0]
+    fitted = first_ghosts(fits, len(c), cut.grid.size + len(c))
     replaced = np.concatenate([part.sites for part in fits])
     weights[replaced] = 0
     weights[replaced, 0] = 1 - fitted.sum(axis=1)[replaced]

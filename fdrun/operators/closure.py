@@ -14,7 +14,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Ints, distinct, show_point
 from fdrun.geometry.cut import Cut
@@ -27,11 +26,11 @@ from fdrun.operators.elimination import (
     edges_of,
     eliminate,
     from_nodes,
+    with_wedge_fits,
 )
 from fdrun.operators.ghosts import Ghosts, rows_near_edges
 from fdrun.operators.growth import growing_nodes
-from fdrun.operators.operator import combine
-from fdrun.operators.wedge_fits import WedgeFits, attempts, fit_wedges
+from fdrun.operators.wedge_fits import attempts, fit_wedges
 
 WITH_CONDITIONS = "with conditions"
 """The step of a fit of full degree that also uses the conditions nearby. It keeps the order."""
@@ -145,23 +144,13 @@ class _Refitting:
             self.next_attempt[now] += 1
             found = list(fit_wedges(cut, sites, self.conditions, attempt, now)) if len(now) else []
             if found := [part for part in found if len(part.sites)]:
-                todo = np.setdiff1d(todo, self._adopt(found, attempt.degree))
-
-    def _adopt(self, found: list[WedgeFits], degree: int) -> Ints:
-        """Put these fits in the place of their sites' polynomials. Returns the sites."""
-        old, sites = self.polynomials, np.concatenate([part.sites for part in found])
-        new = Polynomials([], old.on_trace.copy(), old.degree.copy())
-        rows = np.arange(len(old.degree))
-        rows[sites] = len(rows) + np.arange(len(sites))
-        for layer, weights in enumerate(old.weights):
-            on_nodes = sparse.vstack([part.on_nodes[layer] for part in found], format="csr")
-            on_right = sparse.vstack([part.on_conditions[layer] for part in found], format="csr")
-            better = combine((None, on_nodes), (on_right, self.conditions.right))
-            new.weights.append(sparse.vstack([weights, better], format="csr")[rows])
-            new.on_trace[layer, sites] = -on_nodes.sum(axis=1) - on_right @ self.conditions.a
-        new.on_trace[:-1, sites] += 1
-        self.polynomials, new.degree[sites], self.done[sites] = new, degree, True
-        return sites
+                self.polynomials = with_wedge_fits(
+                    self.polynomials, found, self.conditions, attempt.degree
+                )
+                served = np.concatenate([part.sites for part in found])
+                self.done[served], todo = True, np.setdiff1d(todo, served, assume_unique=True)
+            if not len(todo):
+                break
 
 
 def _warnings(edges: Edges, polynomials: Polynomials, order: int, growing: Ints) -> tuple[str, ...]:

@@ -17,7 +17,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fdrun import threads
 from fdrun.arrays import Bools, Floats, Ints, batches, show_point
@@ -29,7 +28,7 @@ from fdrun.geometry.grid import Grid
 from fdrun.operators.fit_attempts import ELONGATION, Attempt, attempts
 from fdrun.operators.fit_attempts import FULL as FULL
 from fdrun.operators.fit_attempts import WIDENED as WIDENED
-from fdrun.operators.operator import Sparse
+from fdrun.operators.operator import Sparse, index_type, sparse_rows, stacked
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
 
 _LARGEST_DEFECT = 1e-9
@@ -42,7 +41,9 @@ weights reach 1.2 times it, and the first ghost's about 4 times."""
 _THETA_FLOOR = 0.01
 """Added to theta, so that the penalty stays finite for a node that touches the wall."""
 _BATCH_ENTRIES = 800_000
-"""The entries of the design matrices that are fitted at one time, to stay within the cache."""
+"""The entries of the design matrices whose clouds are gathered at one time."""
+_CACHED_ENTRIES = 100_000
+"""Those that are fitted at one time, to stay within the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Fits:
     sites: Ints
     nodes: Ints
     weights: Floats
-    """For each ghost, and last for h dP/dn; shape (sites, nodes, layers + 1)."""
+    """For each ghost, and last for h dP/dn; shape (sites, layers + 1, nodes)."""
     degree: int
     step: str
     """Which attempt succeeded."""
@@ -140,12 +141,16 @@ def _fit(cut: Cut, all_sites: Sites, attempt: Attempt, which: Ints) -> Fits:
         clouds.valid, (attempt.softening + distance) ** (-attempt.degree * attempt.decay), 0.0
     )
     basis = Basis.of(clouds.offsets, omega, attempt.degree)
-    at_site, wanted = functionals(cut.grid, sites, basis)
-
-    design = basis.at(clouds.offsets)[1:]
-    design -= at_site[1:]
     least_slope = np.where(sites.needs_slope, _LEAST_SLOPE_PER_VALUE, -np.inf)
-    weights, good = solve_weights(design, omega, 1.0, wanted, least_slope)
+    wanted, weighted = functionals(cut.grid, sites, basis), clouds.offsets * omega
+
+    weights = np.empty((len(sites), wanted.shape[2], omega.shape[1]))
+    good = np.empty(len(sites), dtype=bool)
+    for part in batches(len(sites), _CACHED_ENTRIES // (len(wanted) * omega.shape[1])):
+        design = basis[part].vanishing(clouds.offsets[:, part], weighted[:, part])
+        weights[part], good[part] = solve_weights(
+            design, omega[part], np.ones_like(omega[part]), wanted[:, part], least_slope[part]
+        )
 
     for_ghost, for_slope = amplification(weights, distance)
     good &= np.maximum(for_ghost, for_slope) < attempt.largest_amplification
@@ -156,7 +161,7 @@ def _fit(cut: Cut, all_sites: Sites, attempt: Attempt, which: Ints) -> Fits:
         good &= ~cramped
     # The functionals hold the P of the penalty on P - U. This is its U.
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
-    weights[:, :, 0] -= sites.penalty[:, None] * is_anchor
+    weights[:, 0] -= sites.penalty[:, None] * is_anchor
     parts = which[good], clouds.nodes[good], weights[good]
     return Fits(*parts, attempt.degree, attempt.step, cramped[good])
 
@@ -185,41 +190,37 @@ def distances(offsets: Floats, sites: Sites, elongation: float = ELONGATION) -> 
     return np.asarray(np.sqrt(np.maximum(squares - along**2, 0)))
 
 
-def functionals(grid: Grid, sites: Sites, basis: Basis) -> tuple[Floats, Floats]:
-    """Each monomial m at the site; and what the weights must give for it.
+def functionals(grid: Grid, sites: Sites, basis: Basis) -> Floats:
+    """What the weights must give for each polynomial m of `Basis.vanishing`.
 
-    That is m(ghost) - m(site) for each ghost, and then h dm/dn at the site. The shapes are
-    (monomials, sites, 1) and (monomials, sites, layers + 1).
+    That is m at each ghost, and then h dm/dn at the site; shape (monomials, sites, layers + 1).
     """
     anchor = (grid.points(sites.anchor) - sites.point) / grid.spacing[:, None]
-    places = [sites.ghosts, anchor[:, :, None], np.zeros((grid.dimension, len(sites), 1))]
-    at_ghosts, at_anchor, at_site = np.split(basis.at(np.concatenate(places, 2)), [-2, -1], 2)
-    rises = at_ghosts - at_site
-    rises[:, :, :1] += sites.penalty[:, None] * (at_anchor - at_site)
     direction = sites.normal * sites.needs_slope * (grid.h / grid.spacing[:, None])
-    slopes = basis.slopes(at_site[:, :, 0], direction)
-    return at_site, np.concatenate([rises, slopes[:, :, None]], axis=2)
+    last_factor = np.concatenate([sites.ghosts, direction[:, :, None], anchor[:, :, None]], axis=2)
+    offsets = last_factor.copy()
+    offsets[:, :, -2] = 0
+    values = basis.vanishing(offsets, last_factor)
+    values[:, :, 0] += sites.penalty * values[:, :, -1]
+    return values[:, :, :-1]
 
 
 def solve_weights(
-    design: Floats, omega: Floats, of_constant: Floats | float, wanted: Floats, least_slope: Floats
+    design: Floats, omega: Floats, of_constant: Floats, wanted: Floats, least_slope: Floats
 ) -> tuple[Floats, Bools]:
     """The weights of each fit's observations, and whether they are exact on polynomials.
 
-    `design` holds what is observed of m - m(site) for each monomial m but the first: those span
-    the polynomials that vanish at the site. It is overwritten. `of_constant` is what is observed
-    of the constant 1, and `wanted` comes from `functionals`.
+    `design` holds ω times what is observed of each polynomial of `Basis.vanishing`. `of_constant`
+    is what is observed of the constant 1, and `wanted` comes from `functionals`.
     """
-    design *= omega
-    weights, defect = NormalEquations.of(design).weights(wanted[1:].transpose(1, 0, 2))
-    weights *= omega[:, :, None]
-    constant = np.broadcast_to(of_constant, omega.shape)
-    shortfall = least_slope + np.einsum("cn,cn->c", weights[:, :, -1], constant)
+    weights, defect = NormalEquations.of(design).weights(wanted.transpose(1, 0, 2))
+    weights = weights.mT * omega[:, None]
+    shortfall = least_slope + np.vecdot(weights[:, -1], of_constant)
     # If the slope does not rise with u_c, as in a corner it may not, eliminating u_c is unstable.
     # So it gains a multiple of u_c - Q(x_c), which is zero on polynomials.
     if len(weak := np.flatnonzero(shortfall > 0)):
-        unpinned = _unpinned_value(design[:, weak], omega[weak], constant[weak])
-        weights[weak, :, -1] -= shortfall[weak, None] * unpinned
+        unpinned = _unpinned_value(design[:, weak], omega[weak], of_constant[weak])
+        weights[weak, -1] -= shortfall[weak, None] * unpinned
     return weights, (defect < _LARGEST_DEFECT) & np.isfinite(weights).all(axis=(1, 2))
 
 
@@ -239,8 +240,8 @@ def amplification(weights: Floats, distance: Floats) -> tuple[Floats, Floats]:
     Too few grid lines for the degree show as weights far above those at a flat wall. A node very
     near the site counts less: it rightly has a large weight, on a difference that is small.
     """
-    sums = (np.minimum(distance, 1)[:, None, :] @ np.abs(weights))[:, 0]
-    return sums[:, 0], sums[:, -1]
+    share = np.minimum(distance, 1)
+    return np.vecdot(share, np.abs(weights[:, 0])), np.vecdot(share, np.abs(weights[:, -1]))
 
 
 def _usual_amplification(dimension: int, degree: int) -> float:
@@ -257,15 +258,14 @@ def _opening(clouds: Clouds) -> Floats:
     return np.asarray(count / np.maximum(ball / 2**d, 1e-300))
 
 
-def weight_matrices(fits: list[Fits], count: int, width: int) -> list[Sparse]:
-    """For each ghost layer, and last for the slope, the weights with one row for each site."""
-    lengths = np.zeros(count, dtype=np.intp)
-    for part in fits:
-        lengths[part.sites] = part.nodes.shape[1]
-    starts = np.append(0, np.cumsum(lengths))
-    nodes = np.empty(starts[-1], dtype=np.intp)
-    weights = np.empty((fits[0].weights.shape[2], starts[-1]))
-    for part in fits:
-        places = starts[part.sites, None] + np.arange(part.nodes.shape[1])
-        nodes[places], weights[:, places] = part.nodes, part.weights.transpose(2, 0, 1)
-    return [sparse.csr_array((layer, nodes, starts), shape=(count, width)) for layer in weights]
+def weight_rows(nodes: Ints, weights: Floats, width: int) -> Sparse:
+    """Weights of shape (sites, layers, nodes) as a matrix, with each site's layers together."""
+    columns = np.repeat(nodes.astype(index_type(width)), weights.shape[1], axis=0)
+    return sparse_rows(columns, weights.reshape(columns.shape), width)
+
+
+def first_ghosts(fits: list[Fits], count: int, width: int) -> Sparse:
+    """The weights for the first ghost, with a row for each site: empty where there is no fit."""
+    rows = [weight_rows(part.nodes, part.weights[:, :1], width) for part in fits]
+    sites = np.concatenate([part.sites for part in fits])
+    return sparse_rows(sites[:, None], np.ones((len(sites), 1)), count).T.tocsr() @ stacked(rows)

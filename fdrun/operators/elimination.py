@@ -19,16 +19,15 @@ So every site, at a wall or on either side of an interface, has one condition of
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, show_point
 from fdrun.errors import SolveError, quote
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
-from fdrun.operators.edge_fits import Fits, Sites, weight_matrices
+from fdrun.operators.edge_fits import Fits, Sites, weight_rows
 from fdrun.operators.ghosts import Ghosts
-from fdrun.operators.operator import Sparse, combine, sparse_rows
-from fdrun.operators.wedge_fits import Conditions
+from fdrun.operators.operator import Sparse, combine, sparse_rows, stacked
+from fdrun.operators.wedge_fits import Conditions, WedgeFits
 
 _FARTHEST_ANCHOR = 8
 """In steps. A material that has no node this near one of its interfaces is too thin to fit."""
@@ -81,7 +80,10 @@ class Edges:
 class Polynomials:
     """At each site, each ghost and last h dP/dn, as weights · (nodes, data) + on_trace · u_c."""
 
-    weights: list[Sparse]
+    weights: Sparse
+    """First a row for each datum, which just picks it. Then those of the fits."""
+    rows: Ints
+    """Each site's rows of `weights`; shape (layers + 1, sites)."""
     on_trace: Floats
     """Shape (layers + 1, sites)."""
     degree: Ints
@@ -118,20 +120,56 @@ def edges_of(cut: Cut, layers: int, given: EdgeConditions) -> Edges:
 
 
 def from_nodes(edges: Edges, fits: list[Fits]) -> Polynomials:
-    count = len(edges.sites)
-    weights = weight_matrices(fits, count, edges.width)
-    on_trace = np.array([-layer.sum(axis=1) for layer in weights])
-    on_trace[:-1] += 1
-    degree = np.zeros(count, dtype=np.intp)
-    for part in fits:
-        degree[part.sites] = part.degree
-    return Polynomials(weights, on_trace, degree)
+    count, layers, width = len(edges.sites), edges.sites.ghosts.shape[2] + 1, edges.width
+    data = np.arange(edges.cut.grid.size, width + 1)[:, None]
+    # One more row, of zeros, serves the sites that have no fit.
+    picking = sparse_rows(np.minimum(data, width - 1), 1.0 * (data < width), width)
+    rows, on_trace = np.full((layers, count), len(data) - 1), np.zeros((layers, count))
+    on_trace[:-1] = 1
+    none = Polynomials(picking, rows, on_trace, np.zeros(count, dtype=np.intp))
+    return _replaced(
+        none,
+        np.concatenate([part.sites for part in fits]),
+        [weight_rows(part.nodes, part.weights, width) for part in fits],
+        np.concatenate([part.weights.sum(axis=2) for part in fits]),
+        np.concatenate([np.full(len(part.sites), part.degree) for part in fits]),
+    )
+
+
+def with_wedge_fits(
+    old: Polynomials, found: list[WedgeFits], conditions: Conditions, degree: int
+) -> Polynomials:
+    """The polynomials, with these fits in the place of their sites' own."""
+    height, width = old.weights.shape
+    on_nodes, on_rows, of_constant = [], [], []
+    for part in found:
+        shares = part.on_conditions[..., None] * conditions.shares[part.others][:, None]
+        rows = conditions.rows[part.others].reshape(len(shares), -1)
+        on_rows.append(weight_rows(rows, shares.reshape(*shares.shape[:2], -1), height))
+        on_rows[-1].eliminate_zeros()
+        on_nodes.append(weight_rows(part.nodes, part.on_nodes, width))
+        of_conditions = np.vecdot(part.on_conditions, conditions.a[part.others][:, None])
+        of_constant.append(part.on_nodes.sum(axis=2) + of_conditions)
+    weights = combine((None, stacked(on_nodes)), (stacked(on_rows), old.weights))
+    sites = np.concatenate([part.sites for part in found])
+    return _replaced(old, sites, [weights], np.concatenate(of_constant), degree)
+
+
+def _replaced(
+    old: Polynomials, sites: Ints, weights: list[Sparse], of_constant: Floats, degree: Ints | int
+) -> Polynomials:
+    """`of_constant` is what the new weights give for u = 1; shape (sites, layers + 1)."""
+    rows, on_trace, degrees = old.rows.copy(), old.on_trace.copy(), old.degree.copy()
+    rows[:, sites] = old.weights.shape[0] + np.arange(of_constant.size).reshape(len(sites), -1).T
+    on_trace[:, sites], degrees[sites] = -of_constant.T, degree
+    on_trace[:-1, sites] += 1
+    return Polynomials(stacked([old.weights, *weights]), rows, on_trace, degrees)
 
 
 def conditions_at(edges: Edges, polynomials: Polynomials) -> Conditions:
     """The condition at each site, with the far side of each interface eliminated."""
     cut, given, crossing, partner = edges.cut, edges.given, edges.crossing, edges.partner
-    h, count, width = cut.grid.h, len(partner), edges.width
+    h, count = cut.grid.h, len(partner)
     inner = partner != np.arange(count)
     turned = np.arange(count) >= len(cut.crossings)
     beta = np.where(turned, given.beta_beyond[crossing], given.beta[crossing]) / h
@@ -146,30 +184,27 @@ def conditions_at(edges: Edges, polynomials: Polynomials) -> Conditions:
     a[edges.at_sliver], b[edges.at_sliver], on_value[edges.at_sliver] = 0, 1, 0
     scale = np.abs(a) + np.abs(b)
 
-    columns = np.c_[cut.grid.size + crossing, width - len(cut.crossings) + crossing]
-    right = sparse_rows(columns, np.c_[on_value, on_flux] / scale[:, None], width)
-    right.eliminate_zeros()
-    if inner.any():
-        on_far_slope = sparse_rows(partner[:, None], (-far_beta / scale)[:, None], count)
-        on_far_slope.eliminate_zeros()
-        right = combine((None, right), (on_far_slope, polynomials.weights[-1]))
+    rows, shares = [crossing], [on_value]
+    if cut.partition.count > 1:
+        rows += [len(cut.crossings) + crossing, polynomials.rows[-1, partner]]
+        shares += [on_flux, -far_beta]
     degree = np.where(inner, polynomials.degree[partner], np.iinfo(np.intp).max)
     degree[edges.at_sliver] = 0
-    return Conditions(a / scale, b / scale, right, degree)
+    return Conditions(a / scale, b / scale, np.array(rows).T, (shares / scale).T, degree)
 
 
 def eliminate(edges: Edges, polynomials: Polynomials) -> Ghosts:
     """Solve each crossing's condition for u_c, and put that into its ghosts."""
     conditions, count = conditions_at(edges, polynomials), len(edges.cut.crossings)
-    own, (*values, slope) = np.arange(count)[:, None], polynomials.weights
-    divisor = (conditions.a + conditions.b * polynomials.on_trace[-1])[own]
+    own = slice(count)
+    rows, on_trace, b = polynomials.rows[:, own], polynomials.on_trace[:, own], conditions.b[own]
+    divisor = conditions.a[own] + b * on_trace[-1]
     if not divisor.all():
         raise SolveError("a Robin condition cancels the closure on this grid. Use another n.")
-    on_slope = sparse_rows(own, -conditions.b[own] / divisor, len(edges.sites))
-    on_slope.eliminate_zeros()
-    on_right = sparse_rows(own, 1 / divisor, len(edges.sites))
-    trace = combine((on_right, conditions.right), (on_slope, slope))
-    on_nodes = sparse.vstack([layer[:count] for layer in values], format="csr")
-    shares = polynomials.on_trace[:-1, :count].reshape(-1, 1)
-    on_trace = sparse_rows(np.tile(own, (len(values), 1)), shares, count)
-    return Ghosts(combine((None, on_nodes), (on_trace, trace)))
+    # u_c = (r - b · the slope's weights) / divisor. A ghost is its own row and a multiple of that.
+    trace_rows = np.column_stack([conditions.rows[own], rows[-1]])
+    trace_shares = np.column_stack([conditions.shares[own], -b]) / divisor[:, None]
+    terms = np.column_stack([rows[:-1].ravel(), np.tile(trace_rows, (len(rows) - 1, 1))])
+    shares = np.ones(terms.shape)
+    shares[:, 1:] = (on_trace[:-1, :, None] * trace_shares).reshape(len(terms), -1)
+    return Ghosts(polynomials.weights, sparse_rows(terms, shares, polynomials.weights.shape[0]))

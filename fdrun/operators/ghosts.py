@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, distinct, take
 from fdrun.geometry.crossings import Crossings, Line
@@ -23,6 +22,8 @@ class Ghosts:
     """
 
     matrix: Sparse
+    mixing: Sparse | None = None
+    """If it is given, the ghosts are the rows of `mixing @ matrix`, which is never formed."""
 
     @classmethod
     def along(cls, cut: Cut, line: Line, weights: Floats | Sequence[Floats]) -> "Ghosts":
@@ -37,38 +38,43 @@ def close(
 ) -> Operator:
     """The operator whose rows take their far values from the first crossing's ghosts."""
     c = cut.crossings if crossings is None else crossings
-    grid, half_width = cut.grid, stencil.half_width
-    if ghosts.matrix.shape[0] != half_width * len(c):
+    rows, size = rows_near_edges(c, cut.grid.strides, stencil.half_width), cut.grid.size
+    whole = closed_rows(stencil, c, ghosts, rows)
+    return Operator(cut, stencil, rows, whole[:, :size], whole[:, size:], gap)
+
+
+def closed_rows(stencil: Stencil, c: Crossings, ghosts: Ghosts, rows: Ints) -> Sparse:
+    """The rows at some nodes, as weights on the nodes and the boundary data."""
+    grid, half_width, count = stencil.grid, stencil.half_width, stencil.half_width * len(c)
+    if (ghosts.matrix if ghosts.mixing is None else ghosts.mixing).shape[0] != count:
         raise ValueError(f"a stencil of order {stencil.order} needs {half_width} layers of ghosts")
-    rows = rows_near_edges(c, grid.strides, half_width)
-    places = np.arange(len(rows))
 
     lines: dict[tuple[int, ...], Floats] = {}
     for term in stencil.terms:
-        weights = term.weights[:, None] * np.broadcast_to(take(term.coefficient, rows), rows.shape)
-        for sign, half in ((-1, weights[half_width - 1 :: -1]), (1, weights[half_width:])):
-            step = tuple(sign * term.step)
+        line = term.weights[:, None] * (take(term.coefficient, rows) + np.zeros(len(rows)))
+        for sign, half in ((-1, line[half_width - 1 :: -1]), (1, line[half_width:])):
+            step = tuple((sign * term.step).tolist())
             lines[step] = lines.get(step, 0.0) + half
 
-    # Entries refer to the nodes, or past them to the ghosts.
-    entries = [(-sum(half.sum(axis=0) for half in lines.values()), places, rows)]
-    for step, half in lines.items():
-        direction = np.array(step)[:, None]
-        node, ghost = rows, np.full(len(rows), -1)
-        for weight in half:
-            ghost = np.where(ghost < 0, c.find(node, direction), ghost + len(c))
-            node = np.clip(node + grid.strides @ step, 0, grid.size - 1)
-            entries.append((weight, places, np.where(ghost < 0, node, grid.size + ghost)))
-    weight, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
-    far = column >= grid.size
-    width = ghosts.matrix.shape[1]
-    direct = sparse.csr_array((weight[~far], (row[~far], column[~far])), shape=(len(rows), width))
-    uses = (weight[far], (row[far], column[far] - grid.size))
-    whole = combine(
-        (None, direct),
-        (sparse.csr_array(uses, shape=(len(rows), half_width * len(c))), ghosts.matrix),
+    # Walk outwards along every line of every row. From the first crossing on, there are ghosts.
+    steps = np.array(list(lines)).T.repeat(len(rows), axis=1)
+    node, ghost, jump = np.tile(rows, len(lines)), np.full(steps.shape[1], -1), grid.strides @ steps
+    walked = []
+    for _ in range(half_width):
+        ghost, node = np.where(ghost < 0, c.find(node, steps), ghost + len(c)), node + jump
+        walked.append((node, ghost))
+    nodes, numbers = (
+        np.reshape(part, (half_width * len(lines), -1)) for part in zip(*walked, strict=True)
     )
-    return Operator(cut, stencil, rows, whole[:, : grid.size], whole[:, grid.size :], gap)
+    weights, far = np.stack(list(lines.values()), axis=1).reshape(nodes.shape), numbers >= 0
+
+    on_nodes = np.vstack([-weights.sum(axis=0), weights * ~far])
+    columns = np.vstack([rows, np.where(far, rows, nodes)])
+    direct = sparse_rows(columns.T, on_nodes.T, ghosts.matrix.shape[1])
+    uses = sparse_rows((numbers * far).T, (weights * far).T, count)
+    uses.eliminate_zeros()
+    uses = uses if ghosts.mixing is None else uses @ ghosts.mixing
+    return combine((None, direct), (uses, ghosts.matrix))
 
 
 def rows_near_edges(c: Crossings, strides: Ints, half_width: int) -> Ints:

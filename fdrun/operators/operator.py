@@ -1,5 +1,6 @@
 """An operator: a regular stencil plus its irregular rows, with the boundary data kept apart."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -16,39 +17,73 @@ Array = TypeVar("Array", Floats, Ints, Bools)
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
 
+_WIDE = 2
+"""A matrix with this many columns for each entry is narrowed before it is multiplied."""
+
+
+def index_type(largest: int) -> type[np.signedinteger[Any]]:
+    """Indices of 32 bits spare a third of a sparse matrix's memory, and of its time."""
+    return np.int32 if largest < 2**31 else np.int64
+
 
 def sparse_rows(columns: Ints, weights: Floats, width: int) -> Sparse:
     """The matrix whose row k has `weights[k]` at `columns[k]`."""
-    count, length = columns.shape
+    (count, length), index = columns.shape, index_type(max(width, columns.size))
     parts = (
-        np.array(weights, dtype=float).ravel(),
-        columns.flatten(),
-        np.arange(count + 1) * length,
+        np.array(weights, dtype=float, order="C").ravel(),
+        np.array(columns, dtype=index, order="C").ravel(),
+        np.arange(count + 1, dtype=index) * length,
     )
     return sparse.csr_array(parts, shape=(count, width))
 
 
-def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
-    """Σ left @ right, where None is the identity.
+def stacked(matrices: Sequence[Sparse]) -> Sparse:
+    """One above another. SciPy's `vstack` spends longer on its checks than on a small matrix."""
+    if len(matrices) == 1:
+        return matrices[0]
+    data = np.concatenate([matrix.data for matrix in matrices])
+    width = matrices[0].shape[1]
+    index = index_type(max(width, len(data)))
+    columns = np.concatenate([matrix.indices for matrix in matrices], dtype=index)
+    lengths = np.concatenate([[0], *(part.indptr[1:] - part.indptr[:-1] for part in matrices)])
+    return sparse.csr_array((data, columns, lengths.cumsum(dtype=index)), (len(lengths) - 1, width))
 
-    SciPy's cost grows with the number of columns, which here is the number of nodes. So the
-    product is taken on the few columns that are in use.
-    """
-    first_left, first_right = products[0]
-    count = (first_right if first_left is None else first_left).shape[0]
-    lefts = [sparse.eye_array(count, format="csr") if a is None else a for a, _ in products]
-    right = sparse.vstack([b for _, b in products], format="csr")
-    used, number = np.zeros(right.shape[1], dtype=bool), np.empty(right.shape[1], dtype=np.int32)
+
+def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
+    """Σ left @ right, where None is the identity."""
+    rights = [right.tocsr() for _, right in products]
+    left, right = _side_by_side([left for left, _ in products], rights), stacked(rights)
+    width = right.shape[1]
+    if width <= _WIDE * len(right.data):
+        return left @ right
+    # SciPy's cost grows with the number of columns, which here is the number of nodes. So the
+    # product is taken on the few columns that are in use.
+    used, number = np.zeros(width, dtype=bool), np.empty(width, dtype=np.int32)
     used[right.indices] = True
-    columns = np.flatnonzero(used)
+    columns = np.flatnonzero(used).astype(index_type(width))
     number[columns] = np.arange(len(columns))
     narrow = (right.data, number[right.indices], right.indptr)
-    result = sparse.hstack(lefts, format="csr") @ sparse.csr_array(
-        narrow, (right.shape[0], len(columns))
-    )
+    result = left @ sparse.csr_array(narrow, (right.shape[0], len(columns)))
     return sparse.csr_array(
-        (result.data, columns[result.indices], result.indptr), (count, len(used))
+        (result.data, columns[result.indices], result.indptr), (left.shape[0], width)
     )
+
+
+def _side_by_side(lefts: Sequence[Sparse | None], rights: Sequence[Sparse]) -> Sparse:
+    count = (rights[0] if lefts[0] is None else lefts[0]).shape[0]
+    each, entries, width = np.arange(count), [], 0
+    for left, right in zip(lefts, rights, strict=True):
+        if left is None:
+            entries.append((each, each + width, np.ones(count)))
+        else:
+            left = left.tocsr()
+            rows = each.repeat(left.indptr[1:] - left.indptr[:-1])
+            entries.append((rows, left.indices + width, left.data))
+        width += right.shape[0]
+    rows, columns, weights = (np.concatenate(part) for part in zip(*entries, strict=True))
+    order, index = rows.argsort(kind="stable"), index_type(max(width, len(rows)))
+    starts = rows[order].searchsorted(np.arange(count + 1)).astype(index)
+    return sparse.csr_array((weights[order], columns[order].astype(index), starts), (count, width))
 
 
 @dataclass(frozen=True)

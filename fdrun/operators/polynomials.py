@@ -6,8 +6,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from fdrun.arrays import Floats, Ints
+
+_FEW_MONOMIALS = 12
+"""Up to this many, a call to LAPACK for each cloud costs more than its arithmetic."""
+_DEFECTS = (1e-13, 1e-10, 1e-10, 1e-10)
+"""Weights are refined while their defect is above these, in turn."""
+_SURE_TO_CONVERGE = 1e-8
+"""A step of refinement about squares the defect, so from this one it leaves only round-off."""
 
 
 def coefficient_count(dimension: int, degree: int) -> int:
@@ -71,6 +79,36 @@ class Basis:
             np.multiply(values[parents], local[axis], out=values[run])
         return values
 
+    def vanishing(self, offsets: Floats, last_factor: Floats) -> Floats:
+        """The monomials but the first, each with its last factor measured from offset 0.
+
+        They span the polynomials that vanish there. Their values come with `last_factor = offsets`.
+        They are linear in it, so a weight may be folded in; and at offset 0, a direction in its
+        place gives their slopes.
+        """
+        local = self.whitening @ (offsets.transpose(1, 0, 2) - self.centre)
+        local = np.ascontiguousarray(local.transpose(1, 0, 2))
+        d = len(local)
+        values = np.empty((coefficient_count(d, self.degree), *local.shape[1:]))
+        values[1 : d + 1] = (self.whitening @ last_factor.transpose(1, 0, 2)).transpose(1, 0, 2)
+        for run, parents, axis in _monomials(d, self.degree)[0][d:]:
+            np.multiply(values[parents], local[axis], out=values[run])
+        return values[1:]
+
+    def vanishing_slopes(self, offsets: Floats, values: Floats, direction: Floats) -> Floats:
+        """The derivatives of `vanishing` at points where it has these values: the product rule."""
+        local = (self.whitening @ (offsets.transpose(1, 0, 2) - self.centre)).transpose(1, 0, 2)
+        turned = (self.whitening @ direction.transpose(1, 0, 2)).transpose(1, 0, 2)
+        slopes = np.empty_like(values)
+        slopes[: len(local)] = turned
+        for run, parents, axis in _monomials(len(local), self.degree)[0][len(local) :]:
+            own, earlier = (np.s_[part.start - 1 : part.stop - 1] for part in (run, parents))
+            slopes[own] = slopes[earlier] * local[axis] + values[earlier] * turned[axis]
+        return slopes
+
+    def __getitem__(self, clouds: slice) -> "Basis":
+        return Basis(self.degree, self.centre[clouds], self.whitening[clouds])
+
     def slopes(self, values: Floats, direction: Floats) -> Floats:
         """From the monomials at one or more points of each cloud, their derivatives there.
 
@@ -108,27 +146,46 @@ class NormalEquations:
         diagonal += 2e-15 * diagonal + 1e-24
         return cls(design, gram)
 
+    @functools.cached_property
+    def _cholesky(self) -> list[Floats | None]:
+        """Each cloud's factor; None where rounding has left its matrix indefinite."""
+        factored = (lapack.dpotrf(gram, 1, 0) for gram in self.gram.mT)
+        return [None if status else factor for factor, status in factored]
+
+    def _solve(self, right_sides: Floats, clouds: Ints | slice = slice(None)) -> Floats:
+        """For some clouds. The right-hand sides and the solutions are rows."""
+        if self.gram.shape[1] <= _FEW_MONOMIALS:
+            return np.linalg.solve(self.gram[clouds], right_sides.mT).mT
+        solutions, factors = np.array(right_sides, dtype=float, order="C"), self._cholesky
+        for k, columns in zip(np.arange(len(factors))[clouds].tolist(), solutions.mT, strict=True):
+            if factors[k] is None:
+                columns[:] = np.linalg.solve(self.gram[k], columns)
+            else:
+                lapack.dpotrs(factors[k], columns, 1, 1)  # In place.
+        return solutions
+
     def weights(self, functionals: Floats) -> tuple[Floats, Floats]:
         """The least weights that reproduce functionals of shape (clouds, monomials, count).
 
         Returns the weights, of shape (clouds, points, count), and each cloud's relative defect.
         """
-        size = np.abs(functionals).max(axis=1, keepdims=True) + 0.1
-        weights = self.design.transpose(0, 2, 1) @ np.linalg.solve(self.gram, functionals)
-        defect = functionals - self.design @ weights
+        wanted = np.ascontiguousarray(functionals.mT)
+        size = np.abs(wanted).max(axis=2, keepdims=True) + 0.1
+        weights = self._solve(wanted) @ self.design
+        defect = wanted - weights @ self.design.mT
         worst = np.abs(defect / size).max(axis=(1, 2))
-        for accuracy in (1e-13, 1e-10, 1e-10, 1e-10):
+        for accuracy in _DEFECTS:
             which = np.flatnonzero(worst > accuracy)
             if not len(which):
                 break
             part = slice(None) if 2 * len(which) > len(worst) else which
             design = self.design[part]
-            weights[part] += design.transpose(0, 2, 1) @ np.linalg.solve(
-                self.gram[part], defect[part]
-            )
-            defect[part] = functionals[part] - design @ weights[part]
+            weights[part] += self._solve(defect[part], part) @ design
+            if worst.max() < _SURE_TO_CONVERGE:
+                return weights.mT, np.minimum(worst, _DEFECTS[0])
+            defect[part] = wanted[part] - weights[part] @ design.mT
             worst[part] = np.abs(defect[part] / size[part]).max(axis=(1, 2))
-        return weights, worst
+        return weights.mT, worst
 
     def fit(self, data: Floats, probes: Floats) -> tuple[Floats, Floats]:
         """The coefficients for weighted data (clouds, points), and how well they are determined.
@@ -136,10 +193,8 @@ class NormalEquations:
         The second result is the largest variance at the probes (clouds, monomials, count), for
         data of unit variance.
         """
-        both = np.linalg.solve(
-            self.gram, np.concatenate([self.design @ data[:, :, None], probes], 2)
-        )
-        coefficients = both[:, :, :1]
-        misfit = data[:, :, None] - self.design.transpose(0, 2, 1) @ coefficients
-        coefficients = coefficients + np.linalg.solve(self.gram, self.design @ misfit)
-        return coefficients[:, :, 0], np.abs(np.sum(both[:, :, 1:] * probes, axis=1)).max(axis=1)
+        both = self._solve(np.concatenate([data[:, None] @ self.design.mT, probes.mT], axis=1))
+        coefficients = both[:, :1]
+        misfit = data[:, None] - coefficients @ self.design
+        coefficients = coefficients + self._solve(misfit @ self.design.mT)
+        return coefficients[:, 0], np.abs(np.sum(both[:, 1:] * probes.mT, axis=2)).max(axis=1)

@@ -29,7 +29,6 @@ from fdrun.operators.edge_fits import (
     solve_weights,
     stretch,
 )
-from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, coefficient_count
 
 _CLOUDS = ((2.0, 3.0, 0.1), (3.5, 6.0, 1.0))
@@ -52,8 +51,9 @@ class Conditions:
 
     a: Floats
     b: Floats
-    right: Sparse
-    """r, as weights on the nodes and the data."""
+    rows: Ints
+    shares: Floats
+    """r is the sum of these shares of those rows of `Polynomials.weights`; shape (sites, terms)."""
     degree: Ints
     """The degree up to which the condition is exact on polynomials."""
 
@@ -70,10 +70,12 @@ class Attempt:
 @dataclass(frozen=True)
 class WedgeFits:
     sites: Ints
-    on_nodes: list[Sparse]
-    """For each ghost, and last for h dP/dn, one row for each of the sites."""
-    on_conditions: list[Sparse]
-    """The same, as weights on the r of all sites."""
+    nodes: Ints
+    on_nodes: Floats
+    """For each ghost, and last for h dP/dn; shape (sites, layers + 1, nodes)."""
+    others: Ints
+    on_conditions: Floats
+    """The same, as weights on the r of those other sites."""
 
 
 def attempts(dimension: int, full_degree: int) -> list[Attempt]:
@@ -124,29 +126,25 @@ def _fit(
     omega = np.where(valid, (attempt.softening + distance) ** (-degree / 2), 0.0)
     omega[:, count:] *= attempt.condition_weight
     basis = Basis.of(np.concatenate([clouds.offsets, offsets], axis=2), omega, degree)
-    at_site, wanted = functionals(grid, sites, basis)
 
-    values = basis.at(offsets)
-    slopes = basis.slopes(values, all_sites.normal[:, others] * (grid.h / spacing))
-    observed = [basis.at(clouds.offsets) - at_site, a * (values - at_site) + b * slopes]
+    values = basis.vanishing(offsets, offsets)
+    normals = all_sites.normal[:, others] * (grid.h / spacing)
+    of_conditions = a * values
+    if b.any():
+        of_conditions += b * basis.vanishing_slopes(offsets, values, normals)
+    of_nodes = basis.vanishing(clouds.offsets, clouds.offsets * omega[:, :count])
     weights, good = solve_weights(
-        np.concatenate(observed, axis=2)[1:],
+        np.concatenate([of_nodes, of_conditions * omega[:, count:]], axis=2),
         omega,
         np.hstack([np.ones(to_nodes.shape), a]),
-        wanted,
+        functionals(grid, sites, basis),
         np.where(sites.needs_slope, _LEAST_SLOPE_PER_VALUE, -np.inf),
     )
     good &= np.maximum(*amplification(weights, distance)) < _LARGEST_AMPLIFICATION * 2.0**degree
     is_anchor = clouds.valid & (clouds.nodes == sites.anchor[:, None])
-    weights[:, :count, 0] -= sites.penalty[:, None] * is_anchor
-
-    layers = weights[good].transpose(2, 0, 1)
-    width = conditions.right.shape[1]
-    return WedgeFits(
-        which[good],
-        [sparse_rows(clouds.nodes[good], layer[:, :count], width) for layer in layers],
-        [sparse_rows(others[good], layer[:, count:], len(all_sites)) for layer in layers],
-    )
+    weights[:, 0, :count] -= sites.penalty[:, None] * is_anchor
+    on_nodes, on_conditions = weights[good, :, :count], weights[good, :, count:]
+    return WedgeFits(which[good], clouds.nodes[good], on_nodes, others[good], on_conditions)
 
 
 def _sites_in(clouds: Clouds, anchors: Ints, allowed: Bools) -> tuple[Ints, Bools]:
