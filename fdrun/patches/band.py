@@ -21,6 +21,7 @@ from fdrun.formulas import Formula
 from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import roundoff
 from fdrun.geometry.roots import find_roots
+from fdrun.operators.chebyshev import points_for, rule, through
 from fdrun.patches.chart import (
     MOST_SLANT,
     MOST_WIDENING,
@@ -32,7 +33,6 @@ from fdrun.patches.chart import (
     Seam,
     bounded,
 )
-from fdrun.patches.chebyshev import points_for, rule, through
 from fdrun.patches.edge_samples import material_at
 from fdrun.problems.diffusion import Problem
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdrun.arrays import Bools, Floats
+from fdrun.operators.chebyshev import points_for
 from fdrun.patches.chart import WEAK_SINGULARITY, Resolution, Ring, RingMesh, Seam, bounded
-from fdrun.patches.chebyshev import points_for
 from fdrun.patches.edge_samples import material_at
 from fdrun.patches.needs import Needs
 from fdrun.patches.polar import Polar

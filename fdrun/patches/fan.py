@@ -16,6 +16,7 @@ from numpy.polynomial import Chebyshev
 
 from fdrun.arrays import Bools, Floats
 from fdrun.geometry.grid import roundoff
+from fdrun.operators.chebyshev import points_for, rule, through
 from fdrun.patches.chart import (
     MOST_SLANT,
     MOST_WIDENING,
@@ -26,7 +27,6 @@ from fdrun.patches.chart import (
     Seam,
     bounded,
 )
-from fdrun.patches.chebyshev import points_for, rule, through
 from fdrun.patches.polar import Polar
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import Place, Ray

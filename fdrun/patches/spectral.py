@@ -18,9 +18,9 @@ import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, batches
+from fdrun.operators.chebyshev import Rule, rule
 from fdrun.operators.operator import Sparse
 from fdrun.patches.chart import Chart, Resolution, Ring
-from fdrun.patches.chebyshev import Rule, rule
 from fdrun.problems.diffusion import Problem
 
 
@@ -91,9 +91,16 @@ class Spectral:
 
     @property
     def blocks(self) -> list[Ints]:
-        """The points of each ring from the greatest t, without the rim."""
-        rings = [np.concatenate([p.numbers.ravel() for p in panels]) for panels in self.rings]
-        return [np.setdiff1d(ring, self.rim, assume_unique=True) for ring in reversed(rings)]
+        """The inner points of each panel; then the rest of each ring from the greatest t.
+
+        The rim is in none of them.
+        """
+        inner = [panel.numbers[1:-1, 1:-1] for panel in self.panels]
+        on_border = np.ones(self.size, dtype=bool)
+        on_border[np.concatenate([self.rim, *inner], axis=None)] = False
+        border = np.flatnonzero(on_border)
+        firsts = np.searchsorted(border, [panels[0].first for panels in self.rings[1:]])
+        return inner + np.split(border, firsts)[::-1]
 
     def weights(self, points: Floats, side: Ints) -> Sparse:
         """u at points of these materials, as weights on the patch's values."""

@@ -1,26 +1,31 @@
-"""Static condensation: eliminate dense blocks of unknowns before a sparse factorisation.
+"""Static condensation: eliminate the dense patches before a sparse factorisation.
 
-A fan's rings are dense, and each is coupled to its two neighbours only. LAPACK eliminates them,
-from the tip outwards, many times faster than a sparse LU would. With E for those unknowns and K for
-the rest, what is left is the Schur complement
+A patch is a chain of blocks. First the inner points of each panel are eliminated (panels.py). That
+leaves the panels' borders, ring by ring, each coupled to its two neighbours only. LAPACK eliminates
+those from the tip outwards. With E for all these unknowns and K for the rest, what is left is the
+Schur complement
 
     S = A_KK - A_KE A_EE⁻¹ A_EK,
 
-which is cheap to form, since a fan's rows reach K at its outer arc alone.
+which is cheap to form, since a fan's rows reach K at its outer arc alone. Patches that have the
+same equations, as the corners of a regular polygon do, are factored once.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from fdrun.arrays import Floats, Ints, distinct
 from fdrun.operators.operator import Sparse
+from fdrun.solvers.panels import ColumnSolve, DenseFactors, panel_solver, same_product, trial_vector
 
 Solve = Callable[[Floats], Floats]
-Chains = Sequence[Sequence[Ints]]
+Chain = Sequence[Ints]
+"""First the inner points of each panel, as blocks with two axes. Then the blocks of the borders."""
+Chains = Sequence[Chain]
 
 
 @dataclass(frozen=True)
@@ -29,113 +34,163 @@ class _Block:
 
     span: slice
     """Its place among the chain's unknowns."""
-    factors: Floats
-    pivots: Ints
-    earlier_rows: Ints
-    on_earlier: Floats
-    """Those of its rows that use the block before, and their weights on it."""
+    solve: ColumnSolve
     later: Ints
     response: Floats
     """The places of the later unknowns that it uses, and what it loses for a unit of each."""
 
 
-class _Chain:
-    """A block tridiagonal system, followed by the kept unknowns that its rows use."""
+class _Factors:
+    """Of a chain's rows. Their columns are its unknowns, and then the kept ones that it uses."""
 
-    def __init__(self, matrix: Sparse, blocks: Sequence[Ints], place: Ints) -> None:
-        """`place` is room for a number for each column of the matrix."""
-        self.unknowns = np.concatenate(blocks)
-        rows, count = matrix[self.unknowns], len(self.unknowns)
-        place[rows.indices] = -1
-        place[self.unknowns] = np.arange(count)
-        self.kept = np.unique(rows.indices[place[rows.indices] < 0])
-        place[self.kept] = count + np.arange(len(self.kept))
-        rows = sparse.csr_array(
-            (rows.data, place[rows.indices], rows.indptr), (count, count + len(self.kept))
-        )
-        self.blocks: list[_Block] = []
-        for block in blocks:
-            start = self.blocks[-1].span.stop if self.blocks else 0
-            span = slice(start, start + len(block))
-            self.blocks.append(self._eliminate(rows[span].toarray(), span))
+    def __init__(self, rows: Sparse, chain: Chain) -> None:
+        self.size, ends = rows.shape[0], np.cumsum([0, *(block.size for block in chain)]).tolist()
+        spans = [slice(*pair) for pair in itertools.pairwise(ends)]
+        count = sum(block.ndim == 2 for block in chain)
+        self.inner = inner = ends[count]
+        self.panels = [_panel(rows, spans[k], chain[k].shape) for k in range(count)]
 
-    def _eliminate(self, rows: Floats, span: slice) -> _Block:
-        earlier_rows, on_earlier = np.zeros(0, dtype=np.intp), rows[:0, :0]
-        if self.blocks:
-            last = self.blocks[-1]
-            earlier_rows = np.flatnonzero(rows[:, last.span].any(axis=1))
-            on_earlier = rows[earlier_rows, last.span]
-            rows[np.ix_(earlier_rows, last.later)] -= on_earlier @ last.response
-        later = span.stop + np.flatnonzero(rows[:, span.stop :].any(axis=0))
-        factors, pivots, status = lapack.dgetrf(rows[:, span])
-        if status:
-            raise np.linalg.LinAlgError("a block is singular")
-        response = lapack.dgetrs(factors, pivots, rows[:, later])[0]
-        return _Block(span, factors, pivots, earlier_rows, on_earlier, later, response)
+        self.on_panels = rows[inner:, :inner].tocsc()
+        borders = rows[inner:, inner:].toarray(order="F")
+        for panel in self.panels:
+            borders[:, panel.later - inner] -= self.on_panels[:, panel.span] @ panel.response
+        self.rings: list[_Block] = []
+        self.on_earlier: list[Floats] = []
+        """The weights of each ring but the first on the ring before."""
+        for span in spans[count:]:
+            self.rings.append(self._ring(borders[span.start - inner : span.stop - inner], span))
 
-    def forward(self, right_side: Floats) -> Floats:
-        """Each block's values for this right-hand side, if all later unknowns were zero."""
-        values, before = right_side[self.unknowns], np.zeros(0)
-        for block in self.blocks:
-            own = values[block.span]
-            own[block.earlier_rows] -= block.on_earlier @ before
-            before = values[block.span] = lapack.dgetrs(block.factors, block.pivots, own)[0]
-        return np.asarray(values)
+        values = np.eye(rows.shape[1], rows.shape[1] - self.size, -self.size)
+        self.gain = self._backward(values)
+        """What each unknown gains for a unit of each kept one."""
 
-    def backward(self, forward: Floats, kept: Floats) -> Floats:
-        """The chain's values, given those of the kept unknowns. Both may have columns."""
-        values = np.concatenate([forward, kept])
-        for block in reversed(self.blocks):
+    def _ring(self, rows: Floats, span: slice) -> _Block:
+        """`rows` lack the columns of the panels' inner points."""
+        start, stop = span.start - self.inner, span.stop - self.inner
+        if self.rings:
+            last = self.rings[-1]
+            self.on_earlier.append(rows[:, last.span.start - self.inner : start].copy())
+            rows[:, last.later - self.inner] -= self.on_earlier[-1] @ last.response
+        later = stop + np.flatnonzero(rows[:, stop:].any(axis=0))
+        solve = DenseFactors.of(rows[:, start:stop])
+        return _Block(span, solve, later + self.inner, solve(rows[:, later]))
+
+    def _backward(self, values: Floats) -> Floats:
+        for block in (*reversed(self.rings), *self.panels):
             values[block.span] -= block.response @ values[block.later]
-        return values[: len(forward)]
+        return values[: self.size]
+
+    def alone(self, right_sides: Floats) -> Floats:
+        """The chain's values for each column, if all the kept unknowns were zero."""
+        values = np.vstack([right_sides, np.zeros((self.gain.shape[1], right_sides.shape[1]))])
+        for panel in self.panels:
+            values[panel.span] = panel.solve(values[panel.span])
+        values[self.inner : self.size] -= self.on_panels @ values[: self.inner]
+        for k, ring in enumerate(self.rings):
+            if k:
+                values[ring.span] -= self.on_earlier[k - 1] @ values[self.rings[k - 1].span]
+            values[ring.span] = ring.solve(values[ring.span])
+        return self._backward(values)
+
+
+def _panel(rows: Sparse, span: slice, shape: tuple[int, ...]) -> _Block:
+    solve, beyond = panel_solver(rows[span, span], shape), rows[span, span.stop :]
+    later, on_border = _on_used_columns(beyond)
+    return _Block(span, solve, span.stop + later, solve(on_border))
+
+
+def _on_used_columns(rows: Sparse) -> tuple[Ints, Floats]:
+    """The columns that have any entry, and the dense matrix of those."""
+    used = np.zeros(rows.shape[1], dtype=bool)
+    used[rows.indices] = True
+    columns = np.flatnonzero(used)
+    parts = rows.data, (np.cumsum(used, dtype=np.int32) - 1)[rows.indices], rows.indptr
+    return columns, sparse.csr_array(parts, (rows.shape[0], len(columns))).toarray()
+
+
+@dataclass
+class _Alike:
+    """Chains that have the same rows."""
+
+    shapes: list[tuple[int, ...]]
+    factors: _Factors
+    product: Floats
+    """Of those rows with the trial vector."""
+    unknowns: list[Ints] = field(default_factory=list)
+    kept: list[Ints] = field(default_factory=list)
+    """Of each chain: its own unknowns, and the kept ones that its rows use."""
+
+
+def _grouped(matrix: Sparse, chains: Chains) -> list[_Alike]:
+    groups: list[_Alike] = []
+    place = np.empty(matrix.shape[0], dtype=np.int32)
+    for chain in chains:
+        unknowns = np.concatenate(chain, axis=None)
+        rows, count = matrix[unknowns], len(unknowns)
+        columns = rows.indices.astype(np.intp)
+        place[columns] = -1
+        place[unknowns] = np.arange(count)
+        kept = distinct(columns[place[columns] < 0])
+        place[kept] = count + np.arange(len(kept))
+        rows = sparse.csr_array(
+            (rows.data, place[columns], rows.indptr), (count, count + len(kept))
+        )
+        shapes = [*(block.shape for block in chain), kept.shape]
+        group = next(
+            (g for g in groups if g.shapes == shapes and same_product(rows, g.product)), None
+        )
+        if group is None:
+            group = _Alike(shapes, _Factors(rows, chain), rows @ trial_vector(rows.shape[1]))
+            groups.append(group)
+        group.unknowns.append(unknowns)
+        group.kept.append(kept)
+    return groups
 
 
 def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints], Solve]) -> Solve:
     """A function that solves with the matrix. `factorise` is given S, and the numbers of K."""
-    place = np.empty(matrix.shape[0], dtype=np.int32)
-    parts = [_Chain(matrix, blocks, place) for blocks in chains]
-    eliminated = np.concatenate([chain.unknowns for chain in parts])
-    kept = np.setdiff1d(np.arange(matrix.shape[0]), eliminated, assume_unique=True)
+    groups = _grouped(matrix, chains)
+    eliminated = np.concatenate([unknowns for group in groups for unknowns in group.unknowns])
+    is_kept = np.ones(matrix.shape[0], dtype=bool)
+    is_kept[eliminated] = False
+    kept = np.flatnonzero(is_kept)
     rows = matrix[kept]
     on_chains, schur = rows[:, eliminated], rows[:, kept]
     del rows
-    starts = np.cumsum([0, *(len(chain.unknowns) for chain in parts)])
-    used = [np.searchsorted(kept, chain.kept) for chain in parts]
-    solve_kept = factorise(schur + _through_chains(on_chains, parts, starts, used), kept)
+    schur = schur + _through_chains(on_chains, groups, kept)
+    solve_kept = factorise(schur, kept)
+    columns = [(g.factors, np.transpose(g.unknowns), np.transpose(g.kept)) for g in groups]
 
     def solve(right_side: Floats) -> Floats:
-        forward = [chain.forward(right_side) for chain in parts]
-
-        def on_each(values: Floats) -> Floats:
-            each = zip(parts, forward, used, strict=True)
-            return np.concatenate([chain.backward(f, values[k]) for chain, f, k in each])
-
         result = np.empty(len(right_side))
-        result[kept] = solve_kept(right_side[kept] - on_chains @ on_each(np.zeros(len(kept))))
-        result[eliminated] = on_each(result[kept])
+        for factors, own, _ in columns:
+            result[own] = factors.alone(right_side[own])
+        result[kept] = solve_kept(right_side[kept] - on_chains @ result[eliminated])
+        for factors, own, used in columns:
+            result[own] += factors.gain @ result[used]
         return result
 
     return solve
 
 
-def _through_chains(
-    on_chains: Sparse, parts: list[_Chain], starts: Ints, used: Sequence[Ints]
-) -> Sparse:
+def _through_chains(on_chains: Sparse, groups: list[_Alike], kept: Ints) -> Sparse:
     """-A_KE A_EE⁻¹ A_EK."""
-    chain_of = np.repeat(np.arange(len(parts), dtype=np.int16), np.diff(starts))
-    entries = []
+    chains = [(g.factors.gain, np.searchsorted(kept, used)) for g in groups for used in g.kept]
+    sizes = [len(gain) for gain, _ in chains]
+    starts, chain_of = (
+        np.cumsum([0, *sizes]),
+        np.repeat(np.arange(len(chains), dtype=np.int16), sizes),
+    )
     # The chain of each run of entries in a row. Most rows use one chain alone.
     owners = chain_of[on_chains.indices]
-    runs = distinct(np.flatnonzero(np.diff(owners)) + 1, on_chains.indptr)[:-1]
-    users = np.searchsorted(on_chains.indptr, runs, side="right") - 1
-    for k, (chain, columns) in enumerate(zip(parts, used, strict=True)):
-        rows = np.unique(users[owners[runs] == k])
-        response = chain.backward(
-            np.zeros((len(chain.unknowns), len(columns))), np.eye(len(columns))
-        )
-        weights = on_chains[rows][:, starts[k] : starts[k + 1]].toarray() @ response
-        entries.append(
-            (weights.ravel(), np.repeat(rows, len(columns)), np.tile(columns, len(rows)))
-        )
+    runs = distinct(np.flatnonzero(owners[1:] != owners[:-1]) + 1, on_chains.indptr)[:-1]
+    users, owners = np.searchsorted(on_chains.indptr, runs, side="right") - 1, owners[runs]
+    entries = []
+    for k, (gain, columns) in enumerate(chains):
+        rows = distinct(users[owners == k])
+        used, weights = _on_used_columns(on_chains[rows][:, starts[k] : starts[k + 1]])
+        places = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
+        entries.append((np.ravel(weights @ gain[used]), *places))
     weights, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
-    return sparse.csr_array((weights, (rows, columns)), shape=(on_chains.shape[0],) * 2)
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((weights, places), shape=(len(kept),) * 2)

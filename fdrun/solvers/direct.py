@@ -120,10 +120,13 @@ def factorise(
     matrix: Sparse, banded: bool = False, known: Structure | None = None, *, overwrite: bool = False
 ) -> Solve:
     """A function that solves with the matrix. Rows are scaled first, so units do not matter."""
-    matrix = sparse.csr_array(matrix, copy=not overwrite)
+    matrix = sparse.csr_array(matrix)
     lengths = np.diff(matrix.indptr)
     if not lengths.all():
         raise IllPosedError(SINGULAR)
+    if known is not None and known.chains:
+        return _without_patches(matrix, known)
+    matrix = matrix if overwrite else matrix.copy()
     scale = 1 / np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     matrix.data *= np.repeat(scale, lengths)
     if banded:
@@ -147,15 +150,15 @@ def _banded(matrix: Sparse) -> Solve:
     return lambda b: np.asarray(lapack.dgbtrs(lu, width, width, b, pivots)[0])
 
 
+def _without_patches(matrix: Sparse, known: Structure) -> Solve:
+    def factorise_rest(rest: Sparse, kept: Ints) -> Solve:
+        return factorise(rest, known=Structure(known.points[:, kept]), overwrite=True)
+
+    with _lapack_errors():
+        return condensed(matrix, known.chains, factorise_rest)
+
+
 def _structured(matrix: Sparse, known: Structure) -> Solve:
-    if known.chains:
-        return condensed(
-            matrix,
-            known.chains,
-            lambda rest, kept: factorise(
-                rest, known=Structure(known.points[:, kept]), overwrite=True
-            ),
-        )
     if len(known.points) > 1 and matrix.nnz > _FEW_ENTRIES:
         with contextlib.suppress(np.linalg.LinAlgError):
             solve = multifrontal(matrix, known.points)
