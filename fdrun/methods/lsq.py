@@ -21,6 +21,7 @@ class LeastSquares(Method):
         conditions=("dirichlet", "neumann", "robin"),
         interfaces=True,
         materials=True,
+        nonlinear=True,
         revolution=True,
         velocity=True,
     )
