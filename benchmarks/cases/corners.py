@@ -91,7 +91,7 @@ def _peak(case: dict[str, Any]) -> float:
 
 
 def _growth(work: str, small: tuple[float, float], large: tuple[float, float], most: float) -> Rows:
-    """Of seconds and peak bytes. The bytes of a process that solves next to nothing are left out."""
+    """Of seconds and peak bytes, less the bytes of a process that solves next to nothing."""
     idle = _peak(config(L_SHAPE | {"exact": "x"}, "mcq", 8))
     times, sizes = (small[0], large[0]), (small[1] - idle, large[1] - idle)
     shown = " to ".join(map(show, times)), " to ".join(f"{size / 1e6:.0f} MB" for size in sizes)
