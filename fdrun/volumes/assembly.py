@@ -10,6 +10,8 @@ from fdrun.operators.ghosts import gaps
 from fdrun.operators.operator import Extras, Sparse, sparse_rows
 from fdrun.operators.stencil import Stencil
 from fdrun.problems.diffusion import Problem
+from fdrun.volumes.advection import Advection
+from fdrun.volumes.cells import Cells
 from fdrun.volumes.coarse import anchors, barriers
 from fdrun.volumes.conduction import Conduction
 from fdrun.volumes.corners import corner_corrections
@@ -35,23 +37,30 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     )
     outflow = _assembled(conduction.in_elements(), number, count) + ghosts.T.tocsr() @ ghosts
     outflow += walls.matrix + interfaces.matrix
-    outflow = sparse.csr_array(
-        (outflow.data, rows[outflow.indices], outflow.indptr), (count, elements.length)
-    )
-    beta = problem.beta.on(cut)
-    whole = conduction.in_whole_cells(rows[rows < size], beta)
-    whole.resize(outflow.shape)
-    outflow += whole
+    beta, nodes = problem.beta.on(cut), rows[rows < size]
+    outflow = _widened(outflow, conduction.in_whole_cells(nodes, beta), rows, elements.length)
     outflow += corner_corrections(conduction, cut, beta, rows, outflow)
     outflow += _ties(cut, elements, rows, np.diff(outflow.indptr) == 0)
 
-    shares = Shares(cut, elements, rows, number)
+    shares = Shares(problem, cut, elements, rows, number)
     reaction = shares.of(problem.sigma)
     at_nodes = 0.0 if problem.sigma.constant == 0 else reaction[:size].reshape(cut.grid.shape)
+    stencil = _stencil(problem, cut, cells, beta, at_nodes)
+    advection = Advection(shares) if problem.velocity else None
+    if advection:
+        in_elements = _assembled(advection.in_elements, number, count)
+        carried = _widened(in_elements, advection.in_whole_cells(nodes), rows, elements.length)
+        outflow += cells.volume * carried
+        regular = cut.unknown.copy()
+        regular.ravel()[nodes] = False
+        stencil = advection.added_to(stencil, regular)
+
     anchor = anchors(cut, elements)
     # An extra follows its anchor, but for so far as a wall holds it.
     held = walls.held[rows >= size] * cut.grid.h**2 / cells.volume
     own_beta = np.abs(take(beta, np.maximum(anchor, 0))) + 1e-300
+    if cells.rings:
+        own_beta = own_beta * cells.rings.at_nodes[elements.extra_nodes // cut.grid.strides[0]]
     follows = (anchor >= 0) * own_beta / (own_beta + held)
     anchor = np.where(anchor >= 0, anchor, beside_edges[0])
     extras = Extras(
@@ -62,7 +71,7 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     )
     operator = CutCellOperator(
         cut=cut,
-        stencil=_stencil(problem, cut, beta, at_nodes),
+        stencil=stencil,
         rows=rows,
         coupling=outflow / -cells.volume,
         lift=sparse.hstack([walls.lift, interfaces.lift], format="csc") / -cells.volume,
@@ -79,6 +88,7 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
         shares=shares,
         links=conduction.links,
         walls=walls,
+        advection=advection,
     )
 
 
@@ -98,6 +108,13 @@ def _assembled(matrices: Floats, number: Ints, count: int) -> Sparse:
     return sparse.csr_array((matrices.ravel(), (rows, columns)), (count, count))
 
 
+def _widened(among_rows: Sparse, of_nodes: Sparse, rows: Ints, length: int) -> Sparse:
+    """The sum of a matrix on the irregular rows' unknowns, and of the nodes' rows on a vector."""
+    parts = among_rows.data, rows[among_rows.indices], among_rows.indptr
+    of_nodes.resize((len(rows), length))
+    return sparse.csr_array(parts, of_nodes.shape) + of_nodes
+
+
 def _ties(cut: Cut, elements: Elements, rows: Ints, idle: Bools) -> Sparse:
     """Rows for nodes whose material fills nothing around them, as at the very tip of a spike.
 
@@ -114,16 +131,23 @@ def _ties(cut: Cut, elements: Elements, rows: Ints, idle: Bools) -> Sparse:
     return scale * sparse.csr_array(entries, (len(rows), elements.length))
 
 
-def _stencil(problem: Problem, cut: Cut, beta: Nodal, reaction: Nodal) -> Stencil:
+def _stencil(problem: Problem, cut: Cut, cells: Cells, beta: Nodal, reaction: Nodal) -> Stencil:
     """Two-point fluxes, with beta between two nodes the mean of its values at them."""
-    grid, factors = cut.grid, problem.axis_factors
-    if problem.beta.piecewise_constant:
+    grid, factors, rings = cut.grid, problem.axis_factors, cells.rings
+    if problem.beta.piecewise_constant and not rings:
         return Stencil(grid, ORDER, tuple(beta if a == 1 else a * beta for a in factors), reaction)
-    assert isinstance(beta, np.ndarray)
-    diffusion, drift = [], []
+    beta, diffusion, drift = np.broadcast_to(beta, grid.shape), [], []
     smooth = cut.unknown & (cut.blocked.reshape(grid.shape) == 0)
     for axis, (factor, h) in enumerate(zip(factors, grid.spacing, strict=True)):
-        behind, ahead = (np.where(smooth, np.roll(beta, way, axis), beta) for way in (1, -1))
-        diffusion.append(factor * (behind + 2 * beta + ahead) / 4)
-        drift.append(factor * (ahead - behind) / (2 * h))
+        behind, ahead = (
+            factor * (beta + np.where(smooth, np.roll(beta, way, axis), beta)) / 2
+            for way in (1, -1)
+        )
+        if rings:
+            inner, outer = (
+                (np.roll(rings.radial, 1), rings.radial) if axis == 0 else (rings.at_nodes,) * 2
+            )
+            behind, ahead = (behind.T * inner).T, (ahead.T * outer).T
+        diffusion.append(np.ascontiguousarray((behind + ahead) / 2))
+        drift.append(np.ascontiguousarray((ahead - behind) / h))
     return Stencil(grid, ORDER, tuple(diffusion), reaction, tuple(drift))

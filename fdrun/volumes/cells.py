@@ -20,6 +20,7 @@ from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import Interface
+from fdrun.volumes.rings import Rings
 
 _GAUSS_POINTS = {1: 2, 2: 3, 3: 2}
 """By dimension, along each line of a nested rule."""
@@ -97,11 +98,19 @@ class Cells:
     near: Shore
     far: Shore
     """`near` and `far` are the interface from its `side` and from `beyond`."""
+    rings: Rings | None
+    """In a body of revolution."""
 
     @classmethod
     def of(cls, problem: Problem, grid: Grid) -> "Cells":
         blocks, partition = Blocks(grid, 1), problem.partition
-        coefficients = problem.beta, problem.sigma, problem.source, problem.capacity
+        coefficients = (
+            problem.beta,
+            problem.sigma,
+            problem.source,
+            problem.capacity,
+            *problem.velocity,
+        )
         typed = (jump for data in coefficients for jump in data.jumps())
         jumps = list({jump.condition: jump for jump in typed}.values())
         state = blocks.survey(problem.region)
@@ -125,6 +134,7 @@ class Cells:
         behind = problem.wall_sides(wall.rule.points, wall.normal)
         which, between = problem.interface_among(edges.rule.points, edges.normal)
         shared = grid, between.points, edges.rule.weights[which]
+        holds_axis = bool(np.any(wall.rule.points[0] <= grid.roundoff[0]))
         return cls(
             grid=grid,
             whole=np.pad(whole, (0, 1)).ravel(),
@@ -136,6 +146,7 @@ class Cells:
             interface=between,
             near=Shore.of(*shared, between.normal, between.side),
             far=Shore.of(*shared, -between.normal, between.beyond),
+            rings=Rings.of(problem, grid, holds_axis) if problem.revolution else None,
         )
 
     @property
@@ -157,7 +168,21 @@ class Cells:
         # A cell before the first of its line has the number of a last node, which is never whole.
         return np.asarray(self.whole.take(nodes - offsets[:, None], mode="wrap").mean(axis=0))
 
+    def weighted_share(self, nodes: Ints, offsets: Ints, radial: bool = False) -> Floats:
+        """`whole_share`, with each cell's weight at the node, or for a flow along the radius."""
+        if self.rings is None:
+            return self.whole_share(nodes, offsets)
+        cell, outer = nodes - offsets[:, None], offsets[:, None] // self.grid.strides[0]
+        ring = cell // self.grid.strides[0]
+        weight = self.rings.radial[ring] if radial else 2 * self.rings.at_ends[outer, ring]
+        return np.asarray((self.whole.take(cell, mode="wrap") * weight).mean(axis=0))
+
 
 def _joined(grid: Grid, rules: list[Rule]) -> Rule:
     points = np.hstack([rule.points for rule in rules])
     return Rule(points, np.concatenate([rule.weights for rule in rules]), cell_at(grid, points))
+
+
+def weighted(problem: Problem, points: Floats, amounts: Floats) -> Floats:
+    """Amounts at points, times the weight of a body of revolution there."""
+    return amounts * problem.weight.at(points) if problem.revolution else amounts

@@ -23,7 +23,7 @@ from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, take
 from fdrun.geometry.quadrature_edges import ranges
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.problems.diffusion import Problem
-from fdrun.volumes.cells import corners, hats, sides_along
+from fdrun.volumes.cells import corners, hats, sides_along, weighted
 from fdrun.volumes.elements import Elements
 
 GHOST_PENALTY = 0.03
@@ -103,11 +103,12 @@ class Conduction:
     @cached_property
     def _beta_weights(self) -> Floats:
         rule, side = self.elements.rule, self.elements.fragments.side
-        return rule.weights * self.problem.beta.at(rule.points, side[rule.owner])
+        beta = self.problem.beta.at(rule.points, side[rule.owner])
+        return weighted(self.problem, rule.points, rule.weights * beta)
 
     @cached_property
     def beta(self) -> Floats:
-        """The mean in each element."""
+        """The mean in each element; in a body of revolution, that of beta times the weight."""
         elements = self.elements
         amount = elements.total(elements.rule.owner, self._beta_weights)
         return np.asarray(amount / (elements.fill * elements.cells.volume))
@@ -140,6 +141,10 @@ class Conduction:
         unequal = (corners(d - 1)[:, :, None] != corners(d - 1)[:, None, :]).sum(axis=0)
         lumping = np.eye(sides) / sides - 0.5**unequal / 3 ** (d - 1)
         moments += lumping[:, :, None] * moments[0].sum(axis=(0, 1))
+        if rings := elements.cells.rings:
+            moments[0] *= rings.radial_factor[
+                elements.fragments.cell // elements.cells.grid.strides[0]
+            ]
 
         unit = np.eye(2**d)
         rises = np.array([unit[b] - unit[a] for a, b in (sides_along(d, k) for k in range(d))])
@@ -187,7 +192,7 @@ class Conduction:
         for axis, stride in enumerate(cells.grid.strides):
             first, last = sides_along(cells.grid.dimension, axis)
             for step, own_corners in ((-stride, last), (stride, first)):
-                share = cells.whole_share(nodes, cells.offsets[own_corners])
+                share = cells.weighted_share(nodes, cells.offsets[own_corners], radial=axis == 0)
                 mean = (take(beta, nodes) + take(beta, nodes + step)) / 2
                 conductance = share * mean * cells.volume * self._per_side[axis]
                 columns.append(nodes + step)

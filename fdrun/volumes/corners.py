@@ -26,6 +26,7 @@ from fdrun.arrays import Floats, Ints, Nodal, distinct
 from fdrun.geometry.cut import Cut
 from fdrun.operators.operator import Sparse
 from fdrun.problems.singular import singular_places
+from fdrun.volumes.cells import weighted
 from fdrun.volumes.conduction import Conduction
 from fdrun.volumes.singular_mode import SingularMode
 
@@ -50,11 +51,7 @@ def corner_corrections(
 ) -> Sparse:
     """What to add to `outflow`, the irregular rows of the conduction matrix."""
     problem, step = conduction.problem, float(cut.grid.spacing.max())
-    places = (
-        singular_places(problem.stand_in or problem)
-        if problem.dimension == 2 and not problem.anisotropy
-        else ()
-    )
+    places = singular_places(problem) if problem.dimension == 2 and not problem.anisotropy else ()
     entries: list[tuple[Floats, Ints, Ints]] = [(np.zeros(0), rows[:0], rows[:0])]
     for mode in filter(None, map(SingularMode.at, places)):
         radius = min(mode.place.clearance - _MARGIN * step, _RADIUS * step)
@@ -181,7 +178,7 @@ class _Patch:
             if sector.material:
                 phi = sector.opening * x
                 points = np.column_stack([sector.inside, around(ray.angle + phi)])
-                beta = problem.beta.at(points, sector.material)
+                beta = weighted(problem, points, problem.beta.at(points, sector.material))
                 change = (beta[1:] - beta[0]).reshape(len(phi), len(r))
                 if np.abs(change).max() > _MOST_VARIATION * beta[0]:
                     return None
@@ -201,5 +198,7 @@ class _Patch:
                 if np.any(np.abs(a) * self.radius > _MOST_VARIATION * np.abs(b)):
                     return None
                 f = mode.angular(inside, np.array(0.0 if sector.material else own.opening))[0]
-                energy += self.radius * float(f**2 * (own.beta * a / b * cutoff) @ radial)
+                energy += self.radius * float(
+                    f**2 * weighted(problem, points, own.beta * a / b * cutoff) @ radial
+                )
         return energy

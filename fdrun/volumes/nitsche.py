@@ -23,7 +23,7 @@ from scipy import sparse
 
 from fdrun.arrays import Floats, Ints
 from fdrun.operators.operator import Sparse, sparse_rows
-from fdrun.volumes.cells import Shore, hat_slopes, hats
+from fdrun.volumes.cells import Shore, hat_slopes, hats, weighted
 from fdrun.volumes.conduction import Conduction
 
 PENALTY = 4.0
@@ -35,6 +35,7 @@ matrix is definite from about 1. A larger penalty adds to the error at corners."
 class Trace:
     """What a vector has at the points of a shore, as matrices on the irregular rows' unknowns."""
 
+    area: Floats
     value: Sparse
     flux: Sparse
     """Outwards."""
@@ -70,7 +71,8 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTe
     area = sum(elements.total(k, s.weights) for k, s in zip(owners, cells.shores, strict=True))
     depth = conduction.stiffness * cells.volume / conduction.most_nearby(np.asarray(area) + 1e-300)
     depth = np.minimum(depth, cells.grid.spacing.min())
-    factors = np.array(conduction.problem.axis_factors)[:, None]
+    problem = conduction.problem
+    factors = np.array(problem.axis_factors)[:, None]
 
     def trace(shore: Shore, element: Ints, beta: Floats) -> Trace:
         position = elements.position(shore.points, element)
@@ -83,8 +85,9 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTe
         conormal = factors * shore.outward
         normal_factor = np.sum(conormal * shore.outward, axis=0)
         # Where beta is below the element's mean, the mean still sets the scale of the penalty.
-        mean = conduction.beta[element]
+        mean = conduction.beta[element] / weighted(problem, shore.points, np.ones(len(element)))
         return Trace(
+            area=weighted(problem, shore.points, shore.weights),
             value=sparse_rows(columns, hats(position).T, count),
             flux=slope(conormal),
             sideways=slope(conormal - normal_factor * shore.outward) if np.ptp(factors) else None,
@@ -92,7 +95,7 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTe
             penalty=PENALTY * normal_factor * np.maximum(mean, beta**2 / mean) / depth[element],
         )
 
-    betas = cells.boundary.evaluate(conduction.problem.beta), *cells.interface.betas()
+    betas = cells.boundary.evaluate(problem.beta), *cells.interface.betas()
     wall, near, far = map(trace, cells.shores, owners, betas)
     return _wall_terms(conduction, wall), _interface_terms(conduction, near, far)
 
@@ -105,7 +108,7 @@ def _times(factors: Floats, matrix: Sparse) -> Sparse:
 
 def _wall_terms(conduction: Conduction, wall: Trace) -> WallTerms:
     cells, conditions = conduction.elements.cells, len(conduction.problem.conditions)
-    area, (a, b) = cells.wall.weights, cells.boundary.coefficients()
+    area, (a, b) = wall.area, cells.boundary.coefficients()
     # The condition a u + b du/dn = value has R = b / (a · conductivity) and G = -value / a.
     stiff = (a * b >= 0) & (np.abs(a) * wall.conductivity > np.abs(b) * wall.penalty)
     per_value = np.where(stiff, wall.penalty, wall.conductivity) / np.where(stiff, a, b)
@@ -131,8 +134,7 @@ def _wall_terms(conduction: Conduction, wall: Trace) -> WallTerms:
 
 
 def _interface_terms(conduction: Conduction, near: Trace, far: Trace) -> Terms:
-    cells = conduction.elements.cells
-    area, interface = cells.near.weights, cells.interface
+    area, interface = near.area, conduction.elements.cells.interface
     penalty = 1 / (1 / near.penalty + 1 / far.penalty)
     near_share, far_share = penalty / near.penalty, penalty / far.penalty
     resistance = interface.resistance()

@@ -18,6 +18,7 @@ from fdrun.clock import load
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
+from fdrun.volumes.advection import Advection
 from fdrun.volumes.conduction import Links
 from fdrun.volumes.function import Multilinear
 from fdrun.volumes.nitsche import WallTerms
@@ -31,6 +32,7 @@ class FiniteVolumes(Discretisation):
     shares: Shares
     links: list[Links]
     walls: WallTerms
+    advection: Advection | None
 
     def sample(self, data: Data, t: float = 0.0) -> Nodal:
         return self.shares.of(data, t)
@@ -53,6 +55,9 @@ class FiniteVolumes(Discretisation):
         return np.asarray(
             walls.inflow @ vector[self.operator.rows] + walls.inflow_lift @ walls.data(t)
         )
+
+    def advected(self, vector: Floats, t: float) -> Floats:
+        return self.advection.of(vector) if self.advection else np.zeros(len(vector))
 
     def function(self, vector: Floats, t: float | None) -> Reconstruction:
         cut = self.cut

@@ -1,9 +1,11 @@
 """Each unknown's share of a source or a coefficient: its integral against the hat function.
 
 The hat functions sum to one, so the shares sum to the whole integral, even of a source that is
-narrower than a cell. They are given over the volume of a cell, as the rows are.
+narrower than a cell. They are given over the volume of a cell, as the rows are. In a body of
+revolution they include its weight.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +14,8 @@ import numpy as np
 from fdrun.arrays import Floats, Ints, batches, distinct
 from fdrun.geometry.cut import Cut
 from fdrun.problems.data import Data
-from fdrun.volumes.cells import hats
+from fdrun.problems.diffusion import Problem
+from fdrun.volumes.cells import hats, weighted
 from fdrun.volumes.elements import Elements
 
 _GAUSS_POINTS = 3
@@ -24,6 +27,7 @@ That is the same integral to fourth order."""
 
 @dataclass(frozen=True)
 class Shares:
+    problem: Problem
     cut: Cut
     elements: Elements
     rows: Ints
@@ -39,7 +43,10 @@ class Shares:
         at_nodes, nodes = vector[: cells.grid.size], self.rows[self.rows < cells.grid.size]
         if data.piecewise_constant:
             np.copyto(at_nodes, np.ravel(data.on(self.cut)), where=self.cut.unknown.ravel())
-            at_nodes[nodes] *= cells.whole_share(nodes, cells.offsets)
+            beside_edges = at_nodes[nodes] * cells.weighted_share(nodes, cells.offsets)
+            if cells.rings:
+                at_nodes.reshape(cells.grid.shape[0], -1)[:] *= cells.rings.at_nodes[:, None]
+            at_nodes[nodes] = beside_edges
             amounts: Floats = self._of_one * data.at(elements.fragments.point, side)
         else:
             if np.count_nonzero(cells.whole) * _GAUSS_POINTS**cells.grid.dimension <= _MOST_POINTS:
@@ -50,28 +57,43 @@ class Shares:
                 at_nodes[nodes] = self._over_whole_cells(around[cells.whole[around]], data, t)[
                     nodes
                 ]
-            amounts = self._by_corner(rule.weights * data.at(rule.points, side[rule.owner], t=t))
+            amounts = self._by_corner(self.weights * data.at(rule.points, side[rule.owner], t=t))
         vector[self.rows] += np.bincount(self.number.ravel(), amounts.ravel(), len(self.rows))
         return vector
 
-    def _over_whole_cells(self, chosen: Ints, data: Data, t: float) -> Floats:
+    @cached_property
+    def weights(self) -> Floats:
+        """Of the elements' rule."""
+        return weighted(self.problem, self.elements.rule.points, self.elements.rule.weights)
+
+    def in_whole_cells(
+        self, chosen: Ints, data: Data, t: float = 0.0
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """A batch of the chosen cells at a time, with the share of each corner in each."""
         grid, d = self.cut.grid, self.cut.grid.dimension
-        nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
-        index = np.indices((_GAUSS_POINTS,) * d).reshape(d, -1)
+        plain = data.piecewise_constant or len(chosen) * _GAUSS_POINTS**d > _MOST_POINTS
+        nodes, weights = np.polynomial.legendre.leggauss(2 if plain else _GAUSS_POINTS)
+        index = np.indices((len(nodes),) * d).reshape(d, -1)
         position = (nodes[index] + 1) / 2
         to_corners = hats(position) * np.prod(weights[index] / 2, axis=0)
-        within, totals = (position * grid.spacing[:, None])[:, :, None], np.zeros(grid.size)
+        within = (position * grid.spacing[:, None])[:, :, None]
         for part in batches(len(chosen), (1 << 16) // index.shape[1]):
             cell = chosen[part]
             points = (grid.points(cell)[:, None, :] + within).reshape(d, -1)
             values = data.at(points, np.tile(self.cut.side.ravel()[cell], index.shape[1]), t=t)
-            amounts = to_corners @ values.reshape(-1, len(cell))
+            yield cell, to_corners @ weighted(self.problem, points, values).reshape(-1, len(cell))
+
+    def _over_whole_cells(self, chosen: Ints, data: Data, t: float) -> Floats:
+        totals = np.zeros(self.cut.grid.size)
+        for cell, amounts in self.in_whole_cells(chosen, data, t):
             for offset, amount in zip(self.elements.cells.offsets, amounts, strict=True):
                 totals[cell + offset] += amount
         return totals
 
     def _from_nodes(self, out: Floats, data: Data, t: float) -> None:
         grid, values = self.cut.grid, np.ravel(data.on(self.cut, t))
+        if self.problem.revolution:
+            values = values * np.repeat(self.problem.weight.at(grid.axes[0][None]), grid.strides[0])
         margin, unknown = int(grid.strides[0]), self.cut.unknown.ravel()
         for part in batches(grid.size - 2 * margin, 1 << 15):
             low, high = part.start + margin, part.stop + margin
@@ -82,7 +104,7 @@ class Shares:
 
     @cached_property
     def _of_one(self) -> Floats:
-        return self._by_corner(self.elements.rule.weights)
+        return self._by_corner(self.weights)
 
     def _by_corner(self, amounts: Floats) -> Floats:
         elements, rule = self.elements, self.elements.rule
