@@ -19,7 +19,13 @@ class FiniteVolume(Method):
     name = "fv"
     order = ORDER
     conservative = True
-    reach = Reach(conditions=("dirichlet", "neumann", "robin"), interfaces=True, materials=True, revolution=True, velocity=True)
+    reach = Reach(
+        conditions=("dirichlet", "neumann", "robin"),
+        interfaces=True,
+        materials=True,
+        revolution=True,
+        velocity=True,
+    )
 
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
         return finite_volumes(problem, cut)

@@ -1,8 +1,8 @@
 """The heat that a velocity carries: ∫ v a · grad u, where a is capacity times velocity.
 
 An element takes that integral as it stands. In whole cells, each side has a flow F, the integral of
-a against the hat function across it, and gives F (u_end - u_start) / 2h to each of its ends. That is
-the centred difference. Either way the rows sum to ∫ a · grad u of the multilinear u, so a stream
+a against the hat function across it, and gives F (u_end - u_start) / 2h to each of its ends. That
+is the centred difference. Either way the rows sum to ∫ a · grad u of the multilinear u, so a stream
 that has no divergence and crosses no wall neither makes nor loses heat.
 """
 
@@ -88,4 +88,4 @@ class Advection:
             half = flows[:-stride] * (vector[stride:size] - vector[: size - stride])
             rows[stride:size] += half
             rows[: size - stride] += half
-        return rows
+        return np.asarray(rows)

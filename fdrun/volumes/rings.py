@@ -3,8 +3,8 @@
     w = 2π r   or   4π r².
 
 The hat functions spread the heat made in a cell over both its ends. Seen from the axis, that puts
-too much of it inside each cell's middle, by a share of order (h/r)², and the error on the axis would
-fall as h² log h. So the radial conductance is raised by the same share: then u = r² is exact.
+too much of it inside each cell's middle, by a share of order (h/r)², and the error on the axis
+would fall as h² log h. So the radial conductance is raised by the same share: then u = r² is exact.
 """
 
 from dataclasses import dataclass
