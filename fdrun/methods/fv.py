@@ -25,6 +25,7 @@ class FiniteVolume(Method):
         materials=True,
         revolution=True,
         velocity=True,
+        nonlinear=True,
     )
 
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:
