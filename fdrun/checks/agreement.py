@@ -112,6 +112,8 @@ def _on_boundary(problem: Problem, exact: Data, cut: Cut, t: float) -> Iterator[
     boundary, (size, slope, _) = problem.boundary_of(cut), _scales(problem, exact, cut)
     a, b = boundary.coefficients()
     for condition, which in boundary.parts():
+        if condition.implied:
+            continue
         yield from _compare(
             functools.partial(_same_key, f"boundary.{problem.conditions.index(condition)}"),
             condition.value,

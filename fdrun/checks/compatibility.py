@@ -38,8 +38,9 @@ def check_compatibility(problem: Problem, cut: Cut) -> None:
         if abs(source - outflow) > 1e-7 * size + doubt:
             point = show_point(cut.grid.points(np.flatnonzero(cut.pieces == piece)[:1]))
             where = f"the piece of the domain at {point}" if cut.pieces.max() > 1 else "the domain"
+            walls = "periodic and Neumann" if problem.periodic else "Neumann"
             raise IllPosedError(
-                f"no solution exists: {where} has only Neumann conditions, and they do not balance "
+                f"no solution exists: {where} has only {walls} conditions, and they do not balance "
                 f"the source. The source integrates to {source:.6g} and the flux out to "
                 f"{outflow:.6g}, a mismatch of {abs(source - outflow):.6g}. Change one of them, or "
                 "add a Dirichlet or Robin condition.",

@@ -106,7 +106,7 @@ def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
     for _, surface in coarse_rules(problem, 2):
         used |= set(wall_of(problem, surface)[1].chosen.tolist())
     for k, condition in enumerate(problem.typed_conditions):
-        if not condition.where or k in used:
+        if not condition.where or k in used or _selects_periodic(problem, cut, condition.where):
             continue
         if _selects_axis(problem, cut, condition.where):
             if not (condition.kind == "neumann" and condition.value.constant == 0):
@@ -121,6 +121,14 @@ def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
                 "it holds nowhere on the boundary that is left for it, so the condition has no "
                 "effect. On the region's own edge < fails and <= holds: widen it, or remove it.",
             )
+
+
+def _selects_periodic(problem: Problem, cut: Cut, where: Region) -> bool:
+    """Whether it holds on a periodic wall and nowhere else, which has a message of its own."""
+    wall = problem.boundary_of(cut)
+    inside = cut.grid.points(cut.crossings.node)
+    on_wall = where.contains(wall.points[:, wall.periodic], cut.grid.roundoff).any()
+    return bool(on_wall and not where.contains(inside, cut.grid.roundoff).any())
 
 
 def _selects_axis(problem: Problem, cut: Cut, where: Region) -> bool:

@@ -39,7 +39,13 @@ from fdrun.schema.values import (
 )
 from fdrun.solvers import SOLVERS
 
-Norm = Annotated[Literal["max", "l1", "l2", "l2_rel", "grad_max"], Lowered]
+_Norm = Literal["max", "l1", "l2", "l2_rel", "grad_max", "h1"]
+Norm = Annotated[
+    _Norm,
+    BeforeValidator(
+        lambda v: "max" if lowered(v) == "linf" else lowered(v), _Norm | Literal["linf"]
+    ),
+]
 
 
 def kind_of(problem: Any) -> str:

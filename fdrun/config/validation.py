@@ -30,7 +30,6 @@ _EXPECTED = {
     "model": "keys with values, as in {key: value}",
 }
 _NOT_OFFERED = {
-    "periodic": "If the cell is symmetric, use Dirichlet and insulated walls in its place.",
     **dict.fromkeys(["equations", "unknowns"], "fdrun solves one scalar equation at a time."),
 }
 """Keys that people try, with what to do instead."""

@@ -1,6 +1,6 @@
 """A grid cut by a domain and its materials: the unknowns, their materials, and the crossings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,8 @@ class Cut:
     """The unknowns on an interface."""
     _near_boundary: Ints
     _near_interface: Ints
+    periodic: tuple[int, ...] = field(default=(), kw_only=True)
+    """The axes along which the two walls of the box are one."""
 
     @classmethod
     def of(cls, grid: Grid, domain: Region | None, partition: Partition | None = None) -> "Cut":
@@ -162,6 +164,7 @@ class Cut:
         node, step = each_step(origin[unknown[origin]], np.hstack([-axes, axes]))
         target, met = node + grid.strides @ step, c.find(node, step)
         links = np.array([node, target])[:, ((met < 0) | c.on_interface[met]) & unknown[target]]
+        links = np.hstack([links, *map(self._links_across, self.periodic)])
         pieces = label(links)
         if pieces.max() > 1:
             # A node in a sharp tip can belong to the rest without a grid line that joins them.
@@ -171,6 +174,17 @@ class Cut:
             more = stray[which], stray[which] + grid.strides @ offsets[:, offset]
             pieces = label(np.hstack([links, more]))
         return pieces.reshape(grid.shape)
+
+    def _links_across(self, axis: int) -> Ints:
+        """The pairs of unknowns that face each other across a periodic wall."""
+        c, grid = self.crossings, self.grid
+        at_wall = (c.axis == axis) & (c.theta == 1) & ~c.on_interface
+        index, last = grid.index(c.node)[axis], grid.intervals[axis] - 1
+        low = c.node[at_wall & (c.direction < 0) & (index == 1)]
+        high = c.node[at_wall & (c.direction > 0) & (index == last)]
+        span = (last - 1) * grid.strides[axis]
+        low = np.intersect1d(low, high - span)
+        return np.array([low, low + span])
 
     def floating_pieces(self, held: Ints, sigma: Nodal) -> tuple[int, ...]:
         """The pieces with no sigma, and no crossing among `held`, whose conditions involve u."""

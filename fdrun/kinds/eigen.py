@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from fdrun import clock, limits
+from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.wellposed import check_diffusion, check_materials
 from fdrun.drivers.modes import lowest_modes
@@ -43,7 +44,7 @@ _ZERO = 1e-6
 """An eigenvalue below this many times beta / (capacity length²) has no size of its own."""
 
 _KEYS = {
-    *("kind", "count", "parameters", "box", "coordinates", "domain", "boundary"),
+    *("kind", "count", "parameters", "box", "coordinates", "periodic", "domain", "boundary"),
     *("interface", "materials", "contacts", "jump", "resistance", "name", "where"),
     *("beta", "sigma", "capacity"),
 }
@@ -122,7 +123,11 @@ class Eigen(Case):
                     "an eigenproblem takes no data on its walls. Give 0 as the value, or as the "
                     "ambient temperature: the modes do not depend on it.",
                 )
-        return cls(spec=spec, problem=with_symmetry(problem, spec, builder, None), exact=None)
+        problem = with_symmetry(problem, spec, builder, None)
+        if any(problem.periodic.values()):
+            fix = "Give the axes alone, as in [x, y]."
+            builder.wrong(["periodic"], f"a mode gains nothing from one cell to the next. {fix}")
+        return cls(spec=spec, problem=problem, exact=None)
 
     @property
     def equation(self) -> Equation:
@@ -142,6 +147,7 @@ class Eigen(Case):
     def mistakes(self, cuts: list[Cut]) -> Iterator[Mistake]:
         problem, coarsest = self.problem, cuts[0]
         yield from check_materials(problem, self.spec, cuts[-1])
+        yield from check_periodic(problem, self.spec, None, cuts[-1])
         yield from check_diffusion(problem, None, cuts)
         for cut in cuts:
             problem.capacity.on(cut)

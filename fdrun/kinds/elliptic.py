@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from fdrun.checks.agreement import disagreements
 from fdrun.checks.compatibility import check_compatibility
 from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
+from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.resonance import check_resonance
 from fdrun.checks.wellposed import check_diffusion, check_materials
@@ -101,6 +102,7 @@ class Elliptic(Case):
 
     def mistakes(self, cuts: list[Cut]) -> Iterator[Mistake]:
         yield from check_materials(self.problem, self.spec, cuts[-1])
+        yield from check_periodic(self.problem, self.spec, self.exact, cuts[-1])
         yield from check_diffusion(self.problem, self.exact, cuts)
         check_compatibility(self.problem, cuts[-1])
         check_resonance(self.problem, cuts[-1])

@@ -16,6 +16,7 @@ import numpy as np
 
 from fdrun.checks.agreement import disagreements, initial_disagreements
 from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
+from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import find_jump, narrow_data, rough_data
 from fdrun.checks.time_steps import fixed_step_doubts, long_step_warning, step_limits
 from fdrun.checks.wellposed import check_diffusion, check_materials
@@ -86,6 +87,7 @@ class Heat(Case):
     def mistakes(self, cuts: list[Cut]) -> Iterator[Mistake]:
         evolution = self.evolution
         yield from check_materials(self.problem, self.spec, cuts[-1])
+        yield from check_periodic(self.problem, self.spec, self.exact, cuts[-1])
         yield from check_diffusion(self.problem, self.exact, cuts)
         for cut in cuts:
             evolution.initial.on(cut)

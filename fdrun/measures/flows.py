@@ -113,9 +113,10 @@ class Flows:
 
     @cached_property
     def held(self) -> Bools:
-        """The points of the wall at which the condition fixes u, and not q."""
-        a, b = self.quadrature.boundary.coefficients()
-        return np.asarray(np.abs(a) * np.ptp(self.problem.box, axis=1).max() > _STIFF_BIOT * abs(b))
+        """The points of the wall at which the condition does not give q: it fixes u, or repeats."""
+        wall, length = self.quadrature.boundary, np.ptp(self.problem.box, axis=1).max()
+        a, b = wall.coefficients()
+        return np.asarray((np.abs(a) * length > _STIFF_BIOT * abs(b)) | wall.periodic)
 
     @cached_property
     def _beta_on_wall(self) -> Floats:
@@ -185,7 +186,7 @@ class Flows:
         if not held.any():
             return flows
         places = singular_places(self.problem) if self.problem.dimension == 2 else ()
-        avoid = [(place.point, min(self._depth, place.clearance) / 2) for place in places]
+        avoid = [(tip, min(self._depth, p.clearance) / 2) for p in places for tip in p.tips]
         weights = cutoffs(
             self.quadrature.blocks, wall.points[:, held], wall.chosen[held], self._depth, avoid
         )

@@ -16,7 +16,8 @@ from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import centred
 from fdrun.problems.data import Data, occupied
 
-NORMS = ("max", "l1", "l2", "l2_rel", "grad_max")
+NORMS = ("max", "l1", "l2", "l2_rel", "grad_max", "h1")
+OF_GRADIENT = ("grad_max", "h1")
 
 Numbers = dict[str, float | None]
 
@@ -60,7 +61,11 @@ def measure_errors(exact: Data, solution: Solution, t: float) -> Errors:
         "l1": cell * sum(float(np.abs(error[slab]).sum()) for slab in grid.slabs()),
         "l2": math.sqrt(cell) * total,
         "l2_rel": total / size if size else None,
-        "grad_max": _gradient_error(exact, u, t) if solution.computed is None else None,
+        **(
+            _gradient_errors(exact, u, t)
+            if solution.computed is None
+            else dict.fromkeys(OF_GRADIENT)
+        ),
     }
     return Errors(error, norms, _locate(cut, worst, u.order // 2))
 
@@ -82,8 +87,11 @@ def _locate(cut: Cut, node: int, half_width: int) -> LargestError:
     return LargestError(point, "boundary" if near else "interior")
 
 
-def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
-    """The largest length of the gradient's error: centred differences, or fits near an edge."""
+def _gradient_errors(exact: Data, u: Reconstruction, t: float) -> Numbers:
+    """The largest length of the gradient's error, and its l2 norm.
+
+    The gradient comes from centred differences, or from fits near an edge.
+    """
     cut, grid = u.cut, u.cut.grid
     near: Ints = rows_near_edges(cut.crossings, grid.strides, u.order // 2)
     regular = cut.unknown.copy()
@@ -92,7 +100,8 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
     slopes = [exact.derivative(axis) for axis in range(grid.dimension)]
     half_width = u.order // 2
 
-    def in_slab(slab: slice) -> float:
+    def in_slab(slab: slice) -> tuple[float, float]:
+        """The largest square, and the sum of the squares."""
         window = tuple(
             slice(
                 max(part.start, half_width),
@@ -101,7 +110,7 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
             for part, size in zip(occupied(cut, slab), grid.shape, strict=True)
         )
         if not regular[window].any():
-            return 0.0
+            return 0.0, 0.0
         square = np.zeros(regular[window].shape)
         for axis, slope in enumerate(slopes):
             error = np.zeros(square.shape)
@@ -110,7 +119,8 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
                 moved = slice(window[axis].start + distance, window[axis].stop + distance)
                 error -= weight * u.values[(*window[:axis], moved, *window[axis + 1 :])]
             square += error * error
-        return float(np.max(square, where=regular[window], initial=0))
+        square[~regular[window]] = 0
+        return float(square.max()), float(square.sum())
 
     try:
         points, side = grid.points(near), cut.side.ravel()[near]
@@ -118,6 +128,11 @@ def _gradient_error(exact: Data, u: Reconstruction, t: float) -> float | None:
         truth = [slope.at(points, side, nudge=nudge, t=t) for slope in slopes]
         computed = u.evaluate(points, side, gradient=True, near_edge=True)[1:]
         beside = np.sum((computed - truth) ** 2, axis=0)
-        return math.sqrt(max(largest(beside), *threads.each(in_slab, grid.slabs())))
+        peaks, sums = zip(
+            (largest(beside), float(beside.sum())),
+            *threads.each(in_slab, grid.slabs()),
+            strict=True,
+        )
     except IllPosedError:  # The exact solution has no gradient at some node, as r has none at 0.
-        return None
+        return dict.fromkeys(OF_GRADIENT)
+    return {"grad_max": math.sqrt(max(peaks)), "h1": math.sqrt(sum(sums) * np.prod(grid.spacing))}

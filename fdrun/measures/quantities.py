@@ -120,21 +120,29 @@ def probe_quantities(points: Floats) -> tuple[Quantity, ...]:
 
 
 def flow_quantities(problem: Problem) -> tuple[Quantity, ...]:
-    def flow(k: int, name: str) -> Quantity:
+    def flow(k: int, name: str, wall: str, watched: bool = True) -> Quantity:
         return Quantity(
             f"flux_{name}",
-            f"the flow in through boundary {name}: the integral of beta du/dn",
+            f"the flow in through {wall}: the integral of beta du/dn",
             lambda m: None if k in m.flows.infinite else float(m.flows.net[k]),
             lambda m: m.largest_flow,
             lambda m: float(np.nan_to_num(m.flows.gross[k]) + m.size * m.flows.conductance[k]),
-            watched=True,
+            watched=watched,
             source="flow",
             infinite=lambda m: m.flows.infinite.get(k),
             linear=True,
             needs_rate=True,
         )
 
-    return tuple(flow(k, condition.name) for k, condition in enumerate(problem.typed_conditions))
+    flows = []
+    for k, condition in enumerate(problem.conditions):
+        if condition.wall is None:
+            flows.append(flow(k, condition.name, f"boundary {condition.name}"))
+        elif condition.kind == "periodic" and condition.wall[1] > 0:
+            axis = condition.wall[0]
+            driven = problem.periodic[axis] != 0
+            flows.append(flow(k, condition.name, f"the wall {'xyz'[axis]}max", watched=driven))
+    return tuple(flows)
 
 
 def integral_quantity(integrand: Integrand, meaning: str) -> Quantity:

@@ -74,6 +74,8 @@ class Reach:
             return "it takes Cartesian 'coordinates' only"
         if problem.velocity and not self.velocity:
             return "it has no term for a 'velocity'"
+        if problem.periodic and not self.periodic:
+            return "it has no rows for 'periodic' walls"
         for condition in problem.typed_conditions:
             if condition.kind not in self.conditions:
                 return f"it has no rows for a {condition.kind.title()} condition"

@@ -24,6 +24,7 @@ class LeastSquares(Method):
         nonlinear=True,
         revolution=True,
         velocity=True,
+        periodic=True,
     )
 
     refine: bool = False

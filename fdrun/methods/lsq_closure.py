@@ -14,13 +14,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, Ints
 from fdrun.geometry.cut import Cut
 from fdrun.methods.base import ghost_system
 from fdrun.operators.closure import close_edges
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.elimination import EdgeConditions
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.interfaces import Interface
 
 
 def least_squares_system(problem: Problem, cut: Cut, order: int) -> Discretisation:
@@ -29,27 +30,51 @@ def least_squares_system(problem: Problem, cut: Cut, order: int) -> Discretisati
     return replace(system, fallbacks=closure.fallbacks, warnings=system.warnings + closure.warnings)
 
 
+def _joins(problem: Problem, cut: Cut) -> list[tuple[Ints, Interface]]:
+    """The crossings at interfaces, and those at periodic walls, each with their conditions."""
+    c = cut.crossings
+    joins: list[tuple[Ints, Interface]] = []
+    if problem.partition.count > 1:
+        joins.append((np.flatnonzero(c.on_interface), problem.interface_of(cut)))
+    if problem.periodic:
+        which = np.flatnonzero(~c.on_interface)[problem.boundary_of(cut).periodic]
+        at_wall = c[which]
+        joins.append((which, problem.across_period(at_wall.point, at_wall.normal, at_wall.side)))
+    return joins
+
+
 def _conditions(problem: Problem, cut: Cut) -> EdgeConditions:
-    inner, interface = cut.crossings.on_interface, problem.interface_of(cut)
-    a, b, beta, beta_beyond, resistance = np.zeros((5, len(inner)))
-    a[~inner], b[~inner] = problem.boundary_of(cut).coefficients()
-    beta[inner], beta_beyond[inner] = interface.betas()
-    resistance[inner] = interface.resistance()
+    c = cut.crossings
+    outer, beyond, shift = ~c.on_interface, c.beyond.copy(), np.zeros(c.point.shape)
+    a, b, beta, beta_beyond, resistance = np.zeros((5, len(c)))
+    a[outer], b[outer] = problem.boundary_of(cut).coefficients()
+    for which, join in _joins(problem, cut):
+        beta[which], beta_beyond[which] = join.betas()
+        resistance[which], beyond[which] = join.resistance(), join.beyond
+        shift[:, which] = join.images - join.points
     return EdgeConditions(
-        a=a, b=b, beta=beta, beta_beyond=beta_beyond, resistance=resistance, names=problem.names
+        a=a,
+        b=b,
+        beta=beta,
+        beta_beyond=beta_beyond,
+        resistance=resistance,
+        names=problem.names or ("the domain",),
+        beyond=beyond,
+        shift=shift,
     )
 
 
 def _data(problem: Problem, cut: Cut) -> Callable[[float], Floats]:
     """g at each crossing; then, with materials, q at each."""
-    boundary, inner = problem.boundary_of(cut), cut.crossings.on_interface
-    if problem.partition.count == 1:
+    boundary, outer = problem.boundary_of(cut), ~cut.crossings.on_interface
+    if not (joins := _joins(problem, cut)):
         return boundary.values
-    interface = problem.interface_of(cut)
 
     def data(t: float) -> Floats:
-        values = np.zeros((2, len(inner)))
-        values[0, ~inner], values[:, inner] = boundary.values(t), interface.jumps(t)
-        return values.ravel()
+        values = np.zeros((2, len(outer)))
+        values[0, outer] = boundary.values(t)
+        for which, join in joins:
+            values[:, which] = join.jumps(t)
+        return values[: min(problem.partition.count, 2)].ravel()
 
     return data

@@ -13,7 +13,8 @@ lose u_c', and leave a Robin condition on the near side. With k = β' t'/h, it i
 
     k u_c + (1 + k R) F = -β'/h Σ_i d_i' U_i - k g - (1 + k R/2) q
 
-So every site, at a wall or on either side of an interface, has one condition of the same form.
+So every site, at a wall or on either side of an interface, has one condition of the same form. A
+periodic wall is an interface whose far side lies at the opposite wall.
 """
 
 from dataclasses import dataclass
@@ -47,6 +48,10 @@ class EdgeConditions:
     resistance: Floats
     names: tuple[str, ...]
     """Of the materials, for messages."""
+    beyond: Ints
+    """The material past an interface or a periodic wall; 0 at other walls."""
+    shift: Floats
+    """At a periodic wall, the step to the opposite wall; elsewhere 0."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Edges:
     """The site is on an interface with no node beyond it, and so has no condition."""
 
     def no_node_beyond(self, site: int) -> SolveError:
-        name = self.given.names[self.cut.crossings.beyond[site] - 1]
+        name = self.given.names[self.given.beyond[site] - 1]
         return SolveError(
             f"near {show_point(self.sites.point[:, site])} the layer of {quote(name)} holds no "
             "node. Use a finer grid."
@@ -93,20 +98,25 @@ class Polynomials:
 def edges_of(cut: Cut, layers: int, given: EdgeConditions) -> Edges:
     c = cut.crossings
     own = np.arange(len(c))
-    back = c.find(c.node + cut.grid.strides @ c.step, -c.step)
-    paired = (back >= 0) & c.on_interface[back] & np.all(c.point == c.point[:, back], axis=0)
-    paired &= c.on_interface & (c.side[back] == c.beyond)
+    joined, periodic, image = given.beyond > 0, given.shift.any(axis=0), c.point + given.shift
+    # The nodes on a periodic wall are not unknowns, so the next unknown lies two steps on.
+    onwards = c.step * (1 + periodic) + np.rint(given.shift / cut.grid.spacing[:, None]).astype(int)
+    back = c.find(c.node + cut.grid.strides @ onwards, -c.step)
+    same_point = np.abs(image - c.point[:, back]) <= periodic * cut.grid.roundoff
+    paired = (back >= 0) & joined[back] & np.all(same_point, axis=0)
+    paired &= joined & (c.side[back] == given.beyond)
     # Next to a wall or a third material, the far side may have no node on the same grid line.
-    lone = np.flatnonzero(c.on_interface & ~paired)
+    lone = np.flatnonzero(joined & ~paired)
     anchors: Ints = lone
     if len(lone):
-        anchors = nearest_unknowns(cut, c.point[:, lone], c.beyond[lone], _FARTHEST_ANCHOR)
+        anchors = nearest_unknowns(cut, image[:, lone], given.beyond[lone], _FARTHEST_ANCHOR)
     slivers, lone = lone[anchors < 0], lone[anchors >= 0]
 
     partner = np.where(paired, back, own)
     partner[lone] = len(c) + np.arange(len(lone))
     crossing = np.append(own, lone)
-    sites = Sites.at(c, layers, c.on_interface | (given.b != 0))[crossing]
+    sites = Sites.at(c, layers, joined | (given.b != 0))[crossing]
+    sites.point[:, len(c) :] = image[:, lone]
     sites.anchor[len(c) :] = anchors[anchors >= 0]
     sites.normal[:, len(c) :] *= -1
     sites.ghosts[:, len(c) :] = 0
@@ -180,12 +190,12 @@ def conditions_at(edges: Edges, polynomials: Polynomials) -> Conditions:
     b = np.where(inner, (1 + k * resistance) * beta, given.b[crossing] / h)
     # Turning the normal round changes the sign of g, and leaves q as it is.
     on_value = np.where(inner, np.where(turned, k, -k), 1)
-    on_flux = np.where(inner, -(1 + k * resistance / 2), 0)
+    on_flux = np.where(inner & (cut.partition.count > 1), -(1 + k * resistance / 2), 0)
     a[edges.at_sliver], b[edges.at_sliver], on_value[edges.at_sliver] = 0, 1, 0
     scale = np.abs(a) + np.abs(b)
 
     rows, shares = [crossing], [on_value]
-    if cut.partition.count > 1:
+    if inner.any():
         rows += [len(cut.crossings) + crossing, polynomials.rows[-1, partner]]
         shares += [on_flux, -far_beta]
     degree = np.where(inner, polynomials.degree[partner], np.iinfo(np.intp).max)

@@ -96,6 +96,7 @@ class Seam:
     after: int
     condition: int | None = None
     """The number of a wall's condition, if the points themselves cannot be trusted to tell."""
+    periodic: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,6 +126,24 @@ class Chart(ABC):
         """The same number for sectors that are joined."""
         outside = np.cumsum(self.materials == 0)
         return np.asarray(outside % max(outside[-1], 1) if self.polar else outside)
+
+    @property
+    def centres(self) -> list[Floats]:
+        """The centre; on a periodic wall, with its images."""
+        return [self.centre[:, 0]]
+
+    def shifts(self, sector: Ints) -> Floats:
+        """Where sectors really lie, from where `points` puts them. Only periodic walls move any."""
+        return np.zeros((2, len(sector)))
+
+    def elsewhere(self, points: Floats) -> Bools:
+        """For each sector and point, whether they lie at opposite periodic walls."""
+        return np.zeros((len(self.materials), points.shape[1]), dtype=bool)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The corners of a box that holds it."""
+        outline = self.outline(16)
+        return outline.min(axis=1), outline.max(axis=1)
 
     def distance(self, points: Points) -> Floats:
         """From the centre."""

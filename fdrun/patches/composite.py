@@ -19,7 +19,6 @@ from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, Nodal, show_point
 from fdrun.clock import load
-from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.ghosts import gaps
@@ -48,7 +47,7 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
     if not plan:
         plain = discretise(problem, cut)
         return replace(plain, warnings=_notes(plan) + plain.warnings, unserved=_unserved(plan))
-    cuts = [cut, *(Cut.of(zone.grid, problem.domain, problem.partition) for zone in plan.nested)]
+    cuts = [cut, *(problem.cut(zone.grid) for zone in plan.nested)]
     nests = [Nest(problem, part, plan, k, order) for k, part in enumerate(cuts)]
     spectral = [
         Spectral(problem, core.chart, Resolution.of(core.chart.size / core.spacing, order))

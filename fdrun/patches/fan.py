@@ -55,8 +55,12 @@ class Fan(Polar):
     def at(cls, problem: Problem, place: Place, singular: Floats) -> "Fan | None":
         """The largest that fits among other singular points; None if no fan can serve."""
         tip, tiny = place.point[:, None], float(roundoff(problem.box).max())
-        neighbours = singular[:, np.any(singular != tip, axis=0)] - tip
-        room = min(place.clearance, np.ptp(problem.box, axis=1).max())
+        neighbours, sides = singular - tip, np.ptp(problem.box, axis=1)
+        room = min(place.clearance, sides.max())
+        for axis in problem.periodic:  # The nearest image of each neighbour counts.
+            neighbours[axis] -= sides[axis] * np.rint(neighbours[axis] / sides[axis])
+            room = min(room, sides[axis] / 2)
+        neighbours = neighbours[:, np.any(np.abs(neighbours) > 16 * tiny, axis=0)]
         nearest = float(np.hypot(*neighbours).min(initial=np.inf))
         radius = min(_SHARE_TO_EDGE * room, _SHARE_TO_NEIGHBOUR * nearest)
         materials = np.array([sector.material for sector in place.sectors])
@@ -84,12 +88,18 @@ class Fan(Polar):
         even = openings.max(axis=1) <= MOST_WIDENING * openings.min(axis=1)
         return bool(even.all() and np.abs(self.turning(depth)[0]).max() <= MOST_SLANT)
 
+    @property
+    def centres(self) -> list[Floats]:
+        return self.place.tips
+
     # The chart
 
     @property
     def seams(self) -> list[Seam]:
         rays = self.place.rays
-        return [Seam((k - 1) % len(rays), k, ray.condition) for k, ray in enumerate(rays)]
+        return [
+            Seam((k - 1) % len(rays), k, ray.condition, ray.periodic) for k, ray in enumerate(rays)
+        ]
 
     def sides(self, depth: Floats) -> Floats:
         sides = np.outer([angle.coef[0] for angle in self.angles], np.ones(len(depth)))
@@ -190,6 +200,7 @@ class Fan(Polar):
                 sector for sector in (place.sectors[k - 1], place.sectors[k]) if sector.material
             ]
             point, normal = self.points(halfway, theta, 0 * theta), self.outwards(theta + np.pi / 2)
+            point += ray.tip[:, None] - self.centre
             sides = [np.array([sector.material]) for sector in beside]
             if ray.contact:
                 resistance = problem.interface(point, normal, *sides).resistance()[0]

@@ -61,6 +61,8 @@ class Nest:
         self.active = _crossed(self.owned) & cut.unknown
         near_edge = _grown(cut.blocked.reshape(cut.grid.shape) > 0, _DEPTH_OF_FITS)
         reached = _grown(self.owned, order // 2 + 1)
+        for axis in cut.periodic:
+            _reach_across(reached, axis, depth=order + 2)
         self.used = (reached | _grown(reached, _MORE_AT_EDGES) & near_edge) & cut.unknown
         self.part = _part(cut, self.used)
 
@@ -190,6 +192,14 @@ def _shifted_into(target: Bools, source: Bools, axis: int) -> None:
     target, source = np.moveaxis(target, axis, 0), np.moveaxis(source, axis, 0)
     target[1:] |= source[:-1]
     target[:-1] |= source[1:]
+
+
+def _reach_across(reached: Bools, axis: int, depth: int) -> None:
+    """The rows at a periodic wall use the fits at the opposite wall, and so the nodes there."""
+    lines = np.moveaxis(reached, axis, 0)
+    at_low, at_high = lines[1].copy(), lines[-2].copy()
+    lines[:depth] |= at_high
+    lines[-depth:] |= at_low
 
 
 def _crossed(mask: Bools) -> Bools:

@@ -40,8 +40,7 @@ class Core:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        outline = self.chart.outline(16)
-        return outline.min(axis=1), outline.max(axis=1)
+        return self.chart.bounds()
 
     def covers(self, points: Points) -> Bools:
         share = min(_CORE_SHARE, 1 - _OVERLAP_STEPS * self.spacing / self.chart.size)
@@ -67,7 +66,7 @@ class Layout:
     def fans(self) -> list[tuple[Floats, float]]:
         """The centre and radius of each, collars among them."""
         charts = (core.chart for core in self.cores)
-        return [(fan.centre[:, 0], fan.size) for fan in charts if fan.polar]
+        return [(centre, fan.size) for fan in charts if fan.polar for centre in fan.centres]
 
     @property
     def bands(self) -> list[Floats]:
@@ -152,5 +151,5 @@ def _nested(plan: Plan, grid: Grid, order: int) -> list[Zone]:
         start = Grid.over(grid.box, round(math.sqrt(4 * reference * n)))
     for level in range(1, int(plan.needs.level.max(initial=0)) + 1):
         if max(start.intervals) << level > n:
-            zones += zones_at(level, plan.needs, plan.reference, start, order)
+            zones += zones_at(level, plan.needs, plan.reference, start, order, plan.periodic)
     return zones

@@ -21,6 +21,7 @@ from fdrun.patches.fan import Fan
 from fdrun.patches.narrow_data import narrow_data
 from fdrun.patches.near_axis import near_axis
 from fdrun.patches.needs import GRADING, MOST_LEVELS, Needs, halvings, in_cusp
+from fdrun.patches.periodic_fan import PeriodicFan
 from fdrun.patches.small_features import small_features
 from fdrun.patches.thin_layers import Banding
 from fdrun.patches.zones import ball_radii, zones_at
@@ -38,12 +39,15 @@ _RIM_TO_CORNER = 12
 """In a nested grid's steps, how far its rim must keep from a corner that has no fan."""
 _MOST_NODES = (10_000, 250_000, 120_000)
 """By dimension, what the nested grids may hold on the reference grid."""
+_IDLE_NODES = 50
+"""A grid at a periodic wall spans the box. So many of its unused nodes cost as much as one used."""
 _MOST_FANS = 200
 
 
 @dataclass(frozen=True)
 class Plan:
     reference: Grid
+    periodic: tuple[int, ...]
     fans: tuple[Fan, ...]
     bands: tuple[Band, ...]
     collars: tuple[Collar, ...]
@@ -90,10 +94,11 @@ def _make_plan(problem: Problem) -> Plan:
     if dimension == 2 and len(needs):
         needs = _around_smooth_corners(problem, needs, h)
 
-    deepest = _affordable_depth(needs, reference)
+    deepest = _affordable_depth(needs, reference, tuple(problem.periodic))
     fans = [fan for fan, level in zip(fans, levels, strict=True) if level <= deepest]
     return Plan(
         reference=reference,
+        periodic=tuple(problem.periodic),
         fans=tuple(fans),
         bands=tuple(banding.within(deepest)) if banding else (),
         collars=tuple(hole for hole in holes if hole.size / _FAN_STEPS >= h / 2**deepest),
@@ -136,7 +141,7 @@ def _features(
 
 
 def _points_of(places: Sequence[Place], dimension: int) -> Floats:
-    return np.reshape([place.point for place in places], (-1, dimension)).T
+    return np.reshape([tip for place in places for tip in place.tips], (-1, dimension)).T
 
 
 def _fans(problem: Problem, singular: Floats) -> list[Fan]:
@@ -145,7 +150,9 @@ def _fans(problem: Problem, singular: Floats) -> list[Fan]:
     if len(places) > _MOST_FANS:
         least = 2 * sorted(place.clearance for place in places)[-_MOST_FANS - 1]
         places = [place for place in places if place.clearance > least]
-    return [fan for place in places if (fan := Fan.at(problem, place, singular))]
+    sorts = [PeriodicFan if len(place.tips) > 1 else Fan for place in places]
+    fans = (sort.at(problem, place, singular) for sort, place in zip(sorts, places, strict=True))
+    return list(filter(None, fans))
 
 
 def _towards_edges(problem: Problem, needs: Needs, reference: Grid) -> Iterator[Needs]:
@@ -176,7 +183,7 @@ def _around_smooth_corners(problem: Problem, needs: Needs, h: float) -> Needs:
     The fits in a corner have large weights. They are stable together, but need not be when a rim
     shares them out between two grids, and then a heat problem would blow up.
     """
-    corners = [place.point for place in smooth_corners(problem)]
+    corners = [tip for place in smooth_corners(problem) for tip in place.tips]
     for level in range(min(int(needs.level.max()), MOST_LEVELS), 0, -1):
         step, waiting = h / 2**level, []
         present = needs[needs.level >= level]
@@ -191,11 +198,14 @@ def _around_smooth_corners(problem: Problem, needs: Needs, h: float) -> Needs:
     return needs
 
 
-def _affordable_depth(needs: Needs, reference: Grid) -> int:
+def _affordable_depth(needs: Needs, reference: Grid, periodic: tuple[int, ...]) -> int:
     """The most levels whose nodes stay within the limit."""
     total = 0
     for level in range(1, min(int(needs.level.max(initial=0)), MOST_LEVELS) + 1):
-        total += sum(zone.nodes for zone in zones_at(level, needs, reference, reference, order=6))
+        zones = zones_at(level, needs, reference, reference, 6, periodic)
+        total += sum(
+            max(zone.nodes, zone.grid.size // _IDLE_NODES * bool(periodic)) for zone in zones
+        )
         if total > _MOST_NODES[reference.dimension - 1]:
             return level - 1
     return MOST_LEVELS

@@ -178,9 +178,10 @@ def _layers(
         scale = np.minimum(scale, fan.distance(middle))
     across = np.clip(2 * most / np.log(np.maximum(scale / width, 2)), fewest, most)
     level = halvings(h, width / across)
-    for corner in smooth_corners(problem) if problem.dimension == 2 else ():
+    corners = smooth_corners(problem) if problem.dimension == 2 else ()
+    for tip in (tip for corner in corners for tip in corner.tips):
         # The grid's own fits serve in a corner that is smooth, and not sharp enough for a fan.
-        level *= np.linalg.norm(samples.points[:, which] - corner.point[:, None], axis=0) > width
+        level *= np.linalg.norm(samples.points[:, which] - tip[:, None], axis=0) > width
     if problem.dimension == 3 and len(which):
         # A wedge is thin at every scale. In 2D a fan takes its tip, but in 3D nothing does.
         level *= ~in_wedge(problem, middle, direction, width, material[which])

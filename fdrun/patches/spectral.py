@@ -151,6 +151,7 @@ class Spectral:
             turned -= 2 * np.pi * np.rint(turned / (2 * np.pi))
         materials = self.chart.materials[:, None]
         beyond = np.abs(turned) - half + 10 * (materials != side) + 100 * (materials == 0)
+        beyond += 50 * self.chart.elsewhere(points)
         sector, each = beyond.argmin(axis=0), np.arange(len(side))
         return sector, depth, np.clip((1 + turned[sector, each] / half[sector, each]) / 2, 0, 1)
 

@@ -26,6 +26,7 @@ from fdrun.patches.spectral import Spectral
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.interfaces import Interface
 
 _NEAREST_DATA = 256
 """In units of round-off, the least distance from the tip at which data are read."""
@@ -91,7 +92,7 @@ class _Geometry:
 
         # Data are read where the point can still be told from the tip, and from the sides.
         nearest = _NEAREST_DATA * tiny.max() / np.minimum(self.width, 1)
-        self.points = chart.points(patch.depth, self.theta, nearest)
+        self.points = chart.points(patch.depth, self.theta, nearest) + chart.shifts(patch.sector)
         self.radius = self.points[0]
         """In a body of revolution, the distance from the axis."""
         if chart.polar and abs(chart.centre[0, 0]) <= 16 * tiny[0, 0]:
@@ -245,7 +246,9 @@ def _close_sides(
     for seam in patch.chart.seams:
         near, far = patch.on_side(seam.before, -1), patch.on_side(seam.after, 0)
         if materials[seam.before] and materials[seam.after]:
-            _interface(problem, patch, geometry, conditions, near, far)
+            join = problem.across_period if seam.periodic else problem.interface
+            at = geometry.points[:, near], geometry.normal(near), patch.side[near]
+            _interface(join(*at, patch.side[far]), geometry, conditions, near, far)
         elif len(near) or len(far):
             way, numbers = (1, near) if len(near) else (-1, far)
             at = geometry.points[:, numbers], way * geometry.normal(numbers), patch.side[numbers]
@@ -284,16 +287,13 @@ def _wall(
 
 
 def _interface(
-    problem: Problem,
-    patch: Spectral,
+    interface: Interface,
     geometry: _Geometry,
     conditions: _Conditions,
     near: Ints,
     far: Ints,
 ) -> None:
     """`near` are the points that end one sector, and `far` those that start the next."""
-    points, normal = geometry.points[:, near], geometry.normal(near)
-    interface = problem.interface(points, normal, patch.side[near], patch.side[far])
     r, resistance, (beta_near, beta_far) = (
         geometry.r[near],
         interface.resistance(),

@@ -113,10 +113,15 @@ class Banding:
             if np.all(np.linalg.norm(singular - centre, axis=0) > 0.999 * _CLEAR * size):
                 self._attempts += 1
                 band = Band.along(self.problem, guide, centre, normal, size, width, singular)
-                if band is not None and self._holds_no_other_edge(band):
+                if band and self._within_period(band) and self._holds_no_other_edge(band):
                     return band
             size *= _SHRINK
         return None
+
+    def _within_period(self, band: Band) -> bool:
+        """A band has no rows for a periodic wall."""
+        (low, high), box = band.bounds(), self.problem.box
+        return all(box[k][0] < low[k] and high[k] < box[k][1] for k in self.problem.periodic)
 
     def _holds_no_other_edge(self, band: Band) -> bool:
         """A small part or a second thin layer can slip between the band's own samples."""

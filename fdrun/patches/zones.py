@@ -67,13 +67,27 @@ class Zone:
         )
 
 
-def zones_at(level: int, needs: Needs, reference: Grid, start: Grid, order: int) -> list[Zone]:
+def zones_at(
+    level: int,
+    needs: Needs,
+    reference: Grid,
+    start: Grid,
+    order: int,
+    periodic: tuple[int, ...] = (),
+) -> list[Zone]:
     """The zones whose spacing is that of `start`, halved `level` times."""
     lattice = Grid(start.box, tuple(count << level for count in start.intervals))
     needs = needs[needs.level >= level]
     planned_step = float(reference.spacing.max()) / 2**level
     radii = ball_radii(needs, level, planned_step, float(lattice.spacing.max()), order)
-    return _zones_around(lattice, level, needs.points, radii)
+    centres = needs.points
+    for axis in periodic:  # What a ball has beyond one wall lies at the other.
+        low, high = lattice.box[axis]
+        step = (high - low) * np.eye(len(centres))[:, axis, None]
+        down, up = centres[axis] + radii > high, centres[axis] - radii < low
+        centres = np.hstack([centres, centres[:, down] - step, centres[:, up] + step])
+        radii = np.concatenate([radii, radii[down], radii[up]])
+    return _zones_around(lattice, level, centres, radii, periodic)
 
 
 def ball_radii(needs: Needs, level: int, planned_step: float, step: float, order: int) -> Floats:
@@ -87,8 +101,13 @@ def ball_radii(needs: Needs, level: int, planned_step: float, step: float, order
     return np.where(needs.graded, graded, np.hypot(width / 2 + clear, SAMPLE_STEPS * planned_step))
 
 
-def _zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> list[Zone]:
-    """The union of balls, on boxes cut from a grid over the whole problem."""
+def _zones_around(
+    lattice: Grid, level: int, centres: Floats, radii: Floats, periodic: tuple[int, ...]
+) -> list[Zone]:
+    """The union of balls, on boxes cut from a grid over the whole problem.
+
+    A box that reaches a periodic wall reaches the opposite one too, so that its grid is periodic.
+    """
     steps = radii / lattice.spacing.min()
     stride = max(int(steps.min() / _TILES_IN_RADIUS), 1)
     balls = np.vstack([lattice.steps(centres) // stride, np.rint(steps / stride)]).astype(np.intp)
@@ -100,6 +119,9 @@ def _zones_around(lattice: Grid, level: int, centres: Floats, radii: Floats) -> 
         middle, reach = group[:-1], group[-1]
         first = np.maximum((middle - reach).min(axis=1) - margin, 0)
         last = np.minimum((middle + reach).max(axis=1) + 1 + margin, count)
+        for axis in periodic:
+            if first[axis] == 0 or last[axis] == count[axis]:
+                first[axis], last[axis] = 0, count[axis]
         tiles = _stamped(tuple(last - first), middle - first[:, None], reach)
         ends = first * stride, np.minimum(last * stride, lattice.intervals)
         zones.append(Zone(_part_of(lattice, *ends), level, stride, tiles))

@@ -6,12 +6,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, show_point
+from fdrun.arrays import Bools, Floats, Ints, show_point
 from fdrun.errors import IllPosedError
 from fdrun.geometry.region import EDGE, Region
 from fdrun.problems.data import Data
 
-ConditionKind = Literal["dirichlet", "neumann", "robin"]
+ConditionKind = Literal["dirichlet", "neumann", "robin", "periodic"]
+_SQUARELY = 1 - 1e-9
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,14 @@ class Condition:
     where: Region | None = None
     name: str = ""
     """As typed, or else its place in the list, counted from 1."""
-    implied: bool = False
-    """It follows from the shape, as on the axis, and holds there whatever was typed."""
+    wall: tuple[int, int] | None = None
+    """For one that is implied, the wall of the box: its axis, and -1 or 1 for its end. A periodic
+    wall has a = 0, b = 1 and the value 0, but it is `Problem.across_period` that holds there."""
+
+    @property
+    def implied(self) -> bool:
+        """Whether it holds on its wall whatever was typed: on the axis, or on a periodic wall."""
+        return self.wall is not None
 
 
 def by_precedence(conditions: tuple[Condition, ...]) -> list[tuple[int, Condition]]:
@@ -55,7 +62,11 @@ class Boundary:
     ) -> "Boundary":
         chosen = np.full(len(side), -1)
         for k, condition in reversed(by_precedence(conditions)):
-            chosen[condition.where.contains(points, roundoff) if condition.where else ...] = k
+            holds = condition.where.contains(points, roundoff) if condition.where else ...
+            if condition.wall is not None:  # Another wall may end on it.
+                axis, way = condition.wall
+                holds = holds & (way * normal[axis] > _SQUARELY)
+            chosen[holds] = k
         for k, condition in enumerate(conditions):
             # A point left on the very edge of a `where`, as x = 0 between x < 0 and x > 0.
             left = np.flatnonzero(chosen < 0)
@@ -69,6 +80,11 @@ class Boundary:
                 "boundary",
             )
         return cls(conditions, points, normal, side, roundoff, chosen)
+
+    @property
+    def periodic(self) -> Bools:
+        """The points that lie on periodic walls."""
+        return np.array([c.kind == "periodic" for c in self.conditions], dtype=bool)[self.chosen]
 
     def parts(self) -> Iterator[tuple[Condition, Ints]]:
         for k, condition in enumerate(self.conditions):

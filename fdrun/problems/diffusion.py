@@ -10,7 +10,8 @@ A problem does not hold the exact solution, so a method cannot read it.
 
 import contextlib
 import operator
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,9 @@ from fdrun.geometry.partition import Partition
 from fdrun.geometry.region import INSIDE, Region, points_around
 from fdrun.problems.boundary import Boundary, Condition
 from fdrun.problems.data import Data
-from fdrun.problems.interfaces import Coupling, Interface
+from fdrun.problems.interfaces import Coupling, Interface, PeriodicWall
+
+_ON_WALL = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +50,8 @@ class Problem:
     """Along each axis, if anything moves."""
     revolution: int = 0
     """1 for cylindrical coordinates, 2 for spherical, and 0 for Cartesian."""
+    periodic: Mapping[int, float] = field(default_factory=dict)
+    """For each periodic axis, u(high) - u(low)."""
     conditions: tuple[Condition, ...] = ()
     """Those that were typed, and then the implied ones."""
     coupling: Coupling = field(default_factory=Coupling)
@@ -97,7 +102,9 @@ class Problem:
         return [*regions, *(region for data in typed for region in data.jumps())]
 
     def cut(self, grid: Grid) -> Cut:
-        return Cut.of(grid, self.domain, self.partition)
+        """The grid may cover a part of the box. It is periodic along the axes that it spans."""
+        periodic = tuple(axis for axis in self.periodic if grid.box[axis] == self.box[axis])
+        return replace(Cut.of(grid, self.domain, self.partition), periodic=periodic)
 
     def coarse_grid(self) -> Grid:
         """A cheap grid on which to look at the data before any solve."""
@@ -127,6 +134,28 @@ class Problem:
         """The conditions at those crossings that are on an interface."""
         c = cut.crossings[cut.crossings.on_interface]
         return self.interface(c.point, c.normal, c.side, c.beyond)
+
+    def across_period(
+        self, points: Floats, normal: Floats, side: Ints, beyond: Ints | None = None
+    ) -> PeriodicWall:
+        """A periodic wall is an interface with the opposite wall. The normal points outwards."""
+        way, tiny = np.rint(normal), roundoff(self.box)
+        shift = -way * np.ptp(self.box, axis=1, keepdims=True)
+        gain = -np.array([self.periodic.get(k, 0.0) for k in range(self.dimension)]) @ way
+        if beyond is None:
+            beyond = self.partition.side_of(points + shift + 64 * tiny * way)
+        return PeriodicWall(self.coupling, self.beta, points, way, side, beyond, tiny, shift, gain)
+
+    def with_images(self, points: Floats) -> Floats:
+        """The points, and then the same places on the opposite periodic walls."""
+        for axis in self.periodic:
+            ends, images = self.box[axis], []
+            for here, there in (ends, ends[::-1]):
+                on_wall = np.abs(points[axis] - here) <= _ON_WALL * (ends[1] - ends[0])
+                images.append(points[:, on_wall])
+                images[-1][axis] = there
+            points = np.hstack([points, *images])
+        return points
 
     def interface_among(self, points: Floats, normal: Floats) -> tuple[Ints, Interface]:
         """Of some points on curves, those that lie between two materials, and their conditions."""

@@ -38,6 +38,11 @@ class Coupling:
     contact_fluxes: Data | None = None
     """The beta du/dn that goes with `values`, if those are a whole solution and not g itself."""
 
+    @property
+    def adds_gain(self) -> bool:
+        """Whether g lacks what u gains across a periodic wall. A whole solution has that in it."""
+        return self.contact_fluxes is None
+
 
 @dataclass(frozen=True)
 class Interface:
@@ -52,13 +57,18 @@ class Interface:
     beyond: Ints
     roundoff: Floats
 
+    @property
+    def images(self) -> Floats:
+        """The same points, as `beyond` has them."""
+        return self.points
+
     def limits(self, data: Data, t: float = 0.0) -> tuple[Floats, Floats]:
         """The limits of data from `side` and from `beyond`."""
         normal = np.where(self.side < self.beyond, self.normal, -self.normal)
         nudge = 16 * self.roundoff * self.normal
         return (
             data.at(self.points, self.side, normal=normal, nudge=-nudge, t=t),
-            data.at(self.points, self.beyond, normal=normal, nudge=nudge, t=t),
+            data.at(self.images, self.beyond, normal=normal, nudge=nudge, t=t),
         )
 
     def difference(self, data: Data, t: float = 0.0) -> Floats:
@@ -91,3 +101,21 @@ class Interface:
             value -= self.resistance() * np.mean(self.limits(coupling.contact_fluxes, t), axis=0)
         # Turning the normal round changes the sign of g, and leaves q as it is.
         return np.where(self.side < self.beyond, value, -value), self.difference(coupling.fluxes, t)
+
+
+@dataclass(frozen=True)
+class PeriodicWall(Interface):
+    """An interface whose far side lies at the opposite wall. It may have one material on both."""
+
+    shift: Floats
+    """The step from each point to its image."""
+    gain: Floats
+    """What `periodic` says that u gains with that step."""
+
+    @property
+    def images(self) -> Floats:
+        return self.points + self.shift
+
+    def jumps(self, t: float = 0.0) -> tuple[Floats, Floats]:
+        (g, q), same = super().jumps(t), self.side == self.beyond
+        return np.where(same, self.gain, g + self.gain * self.coupling.adds_gain), q * ~same

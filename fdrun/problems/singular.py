@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fdrun.geometry.corners import Corner
+from fdrun.geometry.corners import Corner, Drawing
 from fdrun.geometry.corners_branches import TooManyBranchesError
 from fdrun.geometry.corners_search import TANGENT
 from fdrun.problems.data import Data
@@ -22,6 +22,12 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular_axis import cone_exponent, is_flat
 from fdrun.problems.singular_causes import cause_of
 from fdrun.problems.singular_exponents import Wedge
+from fdrun.problems.singular_periodic import (
+    Found,
+    joined,
+    on_periodic_wall,
+    passes_straight_through,
+)
 from fdrun.problems.singular_places import Place, Ray, Sector
 from fdrun.problems.singular_series import DEGREE
 from fdrun.problems.singular_survey import NARROW, Surroundings, Survey
@@ -81,10 +87,10 @@ def _places(problem: Problem) -> list[Place]:
         cause = "the formulas have too many branches to be searched for corners"
         centre, guess = np.mean(problem.box, axis=1), _UNKNOWN_EXPONENT
         return [Place(point=centre, cause=cause, exponent=guess, eigenvalue=guess, cusp=True)]
-    corners = drawing.corners(survey.apexes() if problem.dimension == 2 else [])
-    if not corners:
+    found = _corners(survey, drawing)
+    if not found:
         return []
-    places = list(_analyse_all(survey, corners))
+    corners, places = [corner for corner, _ in found], list(_analyse_all(survey, found))
     if problem.dimension == 3:
         return _one_for_each_edge(corners, places)
     # A corner takes up room even if the solution is smooth there. A mere point on a wall does not.
@@ -92,14 +98,32 @@ def _places(problem: Problem) -> list[Place]:
     places = [place for corner, place in pairs if place.exponent < SMOOTH or not corner.passing]
     if not any(map(_of_note, places)):
         return places
-    room = drawing.clearances(np.array([place.point for place in places]).T).tolist()
-    return [replace(place, clearance=r) for place, r in zip(places, room, strict=True)]
+    room = iter(drawing.clearances(np.array([tip for place in places for tip in place.tips]).T))
+    return [replace(p, clearance=float(min(next(room) for _ in p.tips))) for p in places]
 
 
-def _analyse_all(survey: Survey, corners: Sequence[Corner]) -> Iterator[Place]:
+def _corners(survey: Survey, drawing: Drawing) -> list[Found]:
+    problem = survey.problem
+    marked = survey.apexes() if problem.dimension == 2 else []
+    corners = drawing.corners(marked)
+    if problem.periodic and problem.dimension == 2 and corners:
+        # A corner may touch a periodic wall from one side, with nothing at its image.
+        images = problem.with_images(np.array([corner.point for corner in corners]).T)
+        corners = drawing.corners([*marked, *images.T[len(corners) :]])
+    found = list(zip(corners, survey.surroundings(corners), strict=True)) if corners else []
+    if problem.dimension == 2:
+        return list(joined(problem, found))
+    return [
+        (corner, around)
+        for corner, around in found
+        if not (on_periodic_wall(problem, around) and passes_straight_through(survey, corner))
+    ]
+
+
+def _analyse_all(survey: Survey, found: Sequence[Found]) -> Iterator[Place]:
     """With constant data, straight-sided corners that look alike are analysed once."""
     known: dict[object, Place] = {}
-    for corner, around in zip(corners, survey.surroundings(corners), strict=True):
+    for corner, around in found:
         look: object = object()
         if survey.uniform and all(ray.straight for ray in around.rays):
             pairs = zip(around.rays, around.sectors, strict=True)
@@ -126,13 +150,14 @@ def _one_for_each_edge(corners: Sequence[Corner], places: Sequence[Place]) -> li
 
 def _analyse(problem: Problem, corner: Corner, around: Surroundings) -> Place:
     """The corner as a place, with its cause still to be put into words."""
-    if problem.revolution and any(
-        problem.conditions[ray.condition].implied
-        for ray in around.rays
-        if ray.condition is not None
-    ):
+    walls = [problem.conditions[r.condition].wall for r in around.rays if r.condition is not None]
+    if problem.revolution and (0, -1) in walls:
         return _analyse_on_axis(problem, corner, around)
-    return _analyse_in_plane(problem, corner, around)
+    place = _analyse_in_plane(problem, corner, around)
+    if on_periodic_wall(problem, around):  # Its two halves could not be joined.
+        guess = min(place.exponent, _UNKNOWN_EXPONENT)
+        place = replace(place, exponent=guess, eigenvalue=min(place.eigenvalue, guess), cusp=True)
+    return place
 
 
 def _analyse_on_axis(problem: Problem, corner: Corner, around: Surroundings) -> Place:
@@ -180,7 +205,7 @@ def _analyse_in_plane(problem: Problem, corner: Corner, around: Surroundings) ->
 
 def _radius_of_curvature(ray: Ray, corner: Corner) -> float:
     """Roughly, from how far the probe has left the tangent."""
-    x, y = corner.frame[:2] @ (ray.probe - corner.point)
+    x, y = corner.frame[:2] @ (ray.probe - ray.tip)
     departure = abs(y * math.cos(ray.angle) - x * math.sin(ray.angle))
     return float((x * x + y * y) / (2 * departure)) if departure else math.inf
 

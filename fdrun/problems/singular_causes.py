@@ -20,7 +20,9 @@ def cause_of(place: Place, problem: Problem) -> str:
     unnamed = names == ["the inside", "the outside"] and all(r.kind != "data" for r in place.rays)
     jump = "the Dirichlet data jump"
 
-    if len(walls) > 2:
+    if any(ray.periodic for ray in place.rays):
+        cause = "the shape or the data are not smooth across the periodic wall"
+    elif len(walls) > 2:
         cause = "the wall touches itself"
     elif unnamed and (walls or len(place.rays) > 2):
         cause = "the interface meets the wall" if walls else "the interface meets itself"

@@ -32,6 +32,8 @@ class Ray:
     dirichlet: bool = False
     contact: bool = False
     """Whether it is an interface with a resistance."""
+    periodic: bool = False
+    """Whether it is a periodic wall. The sector before it then lies at the opposite wall."""
 
     @np.errstate(all="ignore")
     def angles(self, radii: Floats) -> Floats:
@@ -87,6 +89,11 @@ class Place:
     """In 2D, the distance to the next corner or edge, or to where one of the rays turns back."""
     direction: Floats | None = None
     """In 3D, the tangent of the edge."""
+
+    @property
+    def tips(self) -> list[Floats]:
+        """The point; on a periodic wall, with its images. A sector lies at its first ray's tip."""
+        return list({tuple(tip): tip for tip in (self.point, *(r.tip for r in self.rays))}.values())
 
     @property
     def conditions(self) -> tuple[int, ...]:

@@ -78,7 +78,8 @@ class Survey:
     def uniform(self) -> bool:
         """Whether a corner can be moved and turned without any change to its data."""
         data = self._edge_data() + self._volume_data()
-        directed = self.problem.anisotropy or self.problem.velocity or self.problem.revolution
+        p = self.problem
+        directed = p.anisotropy or p.velocity or p.revolution or p.periodic
         return all(datum.piecewise_constant for datum in data) and not directed
 
     # What the drawing is made of.
@@ -136,7 +137,7 @@ class Survey:
 
     # What lies on each side of a curve.
 
-    def _material(self, points: Floats) -> Ints:
+    def material(self, points: Floats) -> Ints:
         """0 outside the domain."""
         p = self.problem
         low, high = np.array(p.box).T[:, :, None]
@@ -149,7 +150,7 @@ class Survey:
 
     def _labels(self, points: Floats, across: Floats) -> Ints:
         """A number for each pair of materials, and in 3D for each condition; 0 off the edges."""
-        behind, ahead = self._material(points - across), self._material(points + across)
+        behind, ahead = self.material(points - across), self.material(points + across)
         edge = behind != ahead
         within = np.flatnonzero(~edge & (ahead > 0))
         edge[within] = self._data_change(points[:, within], across[:, within], ahead[within])
@@ -190,7 +191,7 @@ class Survey:
         p, arms = self.problem, [arm for corner in corners for arm in corner.arms]
         probes = np.array([arm.probe for arm in arms]).T
         across = np.array([arm.across for arm in arms]).T
-        behind, ahead = self._material(probes - across), self._material(probes + across)
+        behind, ahead = self.material(probes - across), self.material(probes + across)
         condition, held = self._walls(probes, across, behind, ahead)
         interface = (behind != ahead) & (condition < 0)
         contact, jump = np.zeros(len(arms), dtype=bool), np.zeros(len(arms))

@@ -14,7 +14,7 @@ have amplitudes that the far field sets, so they are carried along, and must pas
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -218,15 +218,26 @@ class Expansion:
 
         values, fluxes, g, q = {}, {}, 0 * s.one, 0 * s.one
         for sector, material, way in zip(sides, materials, (-1, 1), strict=True):
-            expand, sign = self._on_ray(trace, ray, material, way), way * later
+            own = ray
+            if ray.periodic:  # Each side lies at its own image of the tip.
+                tip = self.rays[sector].tip
+                own = replace(ray, tip=tip, probe=ray.probe + (tip - ray.tip))
+                trace = self._trace(own, later)
+            expand, sign = self._on_ray(trace, own, material, way), way * later
             flux = s.times(expand(self.problem.beta, 1)) @ trace.slope
             values[sector] = sign * trace.restrict - half_resistance @ flux
             fluxes[sector] = sign * flux
-            if ray.kind == "interface":
+            if materials[0] != materials[1]:
                 g = g + sign * expand(_rate(coupling.values, times), order)
                 q = q + sign * expand(_rate(coupling.fluxes, times), 1)
             if ray.contact and coupling.contact_fluxes is not None:
                 g = g - half_resistance @ expand(_rate(coupling.contact_fluxes, times), 1)
+        if ray.periodic and not times and (materials[0] == materials[1] or coupling.adds_gain):
+            crossed = -np.rint(ray.across / np.linalg.norm(ray.across))
+            gain = sum(
+                self.problem.periodic[axis] * crossed[axis] for axis in self.problem.periodic
+            )
+            g = g + later * gain * s.one
         yield _Equations(values, g, order, self._rows_on_ray(order))
         yield _Equations(fluxes, q, 1, self._rows_on_ray(1))
 
@@ -243,7 +254,7 @@ class Expansion:
         flat = np.asarray(sum(map(np.outer, tangents, s.variables)))
         height, normal = 0 * s.one, np.outer(up, s.one)
         if not ray.straight:
-            expander = self._expander(np.array(s.variables), ray.probe)
+            expander = self._expander(ray.tip, np.array(s.variables), ray.probe)
             level = expander(ray.level)
             # A wall that departs from its tangent as r^p bends the flow along it by as much.
             self.rough_exponent = min(self.rough_exponent, max(expander.valid_below, 1))
@@ -260,13 +271,13 @@ class Expansion:
         slope = np.asarray(sum(s.times(n) @ restrict @ d for n, d in slopes)) / self.length
         unit = way * ray.across / np.linalg.norm(ray.across)
         normals = {name: Term(n, at) for name, n, at in zip(NORMAL, normal, unit, strict=False)}
-        return _Trace(restrict, slope, self._expander(position, ray.probe, normals))
+        return _Trace(restrict, slope, self._expander(ray.tip, position, ray.probe, normals))
 
     def _expander(
-        self, offset: Floats, probe: Floats, more: dict[str, Term] | None = None
+        self, tip: Floats, offset: Floats, probe: Floats, more: dict[str, Term] | None = None
     ) -> Expander:
         s, time = self._algebra, np.float64(self.problem.time)
-        position = np.outer(self.tip, s.one) + self.length * offset
+        position = np.outer(tip, s.one) + self.length * offset
         terms = {
             name: Term(x, at) for name, x, at in zip(COORDINATES, position, probe, strict=False)
         }
@@ -274,7 +285,9 @@ class Expansion:
 
     def _in_sector(self, k: int) -> Callable[[Data, int], Floats]:
         sector = self.sectors[k]
-        expander = self._expander(np.array(self._algebra.variables), sector.inside)
+        expander = self._expander(
+            self.rays[k].tip, np.array(self._algebra.variables), sector.inside
+        )
         return lambda data, order: self._expand(expander, data.formula(sector.material), order)
 
     def _on_ray(

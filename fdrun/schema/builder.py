@@ -31,6 +31,8 @@ class Builder:
         )
         self._check_box(self.box)
         self.scope = replace(scope, box=self.box)
+        self.walls_optional = bool(getattr(spec, "periodic", None))
+        """A periodic cell may have no other wall."""
         self.domain = self.region(["domain"], spec.domain)
 
     def wrong(self, path: KeyPath, message: str) -> None:

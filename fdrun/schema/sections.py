@@ -29,6 +29,7 @@ from fdrun.schema.values import (
     at_most,
     list_of,
     lowered,
+    split,
 )
 
 
@@ -124,6 +125,26 @@ COORDINATE_SYSTEMS = ("cartesian", "cylindrical", "spherical")
 """In the order of `Problem.revolution`."""
 
 
+def _axes(value: Any) -> Any:
+    """`[x, y]` is short for `{x: 0, y: 0}`."""
+    if isinstance(value, dict):
+        return value
+    names = [lowered(name) for name in split(value)]
+    if not all(name in _AXES for name in names) or len(set(names)) < len(names):
+        raise ValueError(
+            "expected axes, as in [x, y]; or what u gains along each, as in {x: 1, y: 0}."
+        )
+    return dict.fromkeys(names, "0")
+
+
+_AXES = ("x", "y", "z", "r")
+_Axis = Literal["x", "y", "z", "r"]
+Periodic = Annotated[
+    dict[Annotated[_Axis, Lowered], Constant],
+    BeforeValidator(_axes, dict[_Axis, Number] | list[_Axis] | str),
+]
+
+
 class MaterialSpec(Section):
     """What a material leaves out comes from the problem."""
 
@@ -200,6 +221,8 @@ class DiffusionSpec(ProblemSpec):
 
     coordinates: Annotated[Literal["cartesian", "cylindrical", "spherical"], Lowered] | None = None
     """In a body of revolution x is the radius r. In a cylinder y is the axis z."""
+    periodic: Periodic | None = None
+    """The axes along which the box repeats: [x, y], or {x: 1, y: 0} for u(high) - u(low)."""
     interface: RegionText | None = None
     """Short for one material, called inside; the rest is outside."""
     materials: Materials | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fdrun.formulas import Expr
 from fdrun.formulas.collecting import collected
-from fdrun.formulas.expression import number
+from fdrun.formulas.expression import COORDINATES, number
 from fdrun.formulas.printing import CUT_OFF, as_typed, digits, to_text
 from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
@@ -111,7 +111,10 @@ class Statement:
             yield from self.typed(f"contact {', '.join(contact.between)}", "R", contact.resistance)
 
     def boundary(self, specs: list[ConditionSpec] | None) -> Iterator[Fact]:
-        specs = specs or FROM_EXACT
+        for axis, gain in self.problem.periodic.items():
+            symbol = f"u({COORDINATES[axis]}max) - u({COORDINATES[axis]}min)"
+            yield Fact("periodic", symbol, digits(gain), self.shortest(number(gain)), TYPED)
+        specs = (specs or FROM_EXACT)[: len(self.problem.typed_conditions)]
         for spec, condition in zip(specs, self.problem.typed_conditions, strict=True):
             key = f"boundary {condition.name}" if len(specs) > 1 or spec.name else "boundary"
             yield from self._condition(key, spec, condition)

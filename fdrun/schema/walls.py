@@ -15,6 +15,8 @@ FROM_EXACT = [ConditionSpec.model_construct(dirichlet="exact")]
 def build_conditions(
     builder: Builder, specs: list[ConditionSpec] | None, beta: Data, exact: Data | None
 ) -> tuple[Condition, ...]:
+    if specs is None and exact is None and builder.walls_optional:
+        return ()
     if specs is None and exact is None:
         fix = "Add 'boundary: {dirichlet: 0}', or 'exact'."
         builder.wrong([], f"there is no boundary condition. {fix}")

@@ -20,7 +20,7 @@ from fdrun.measures.balance import imbalance, scheme_totals
 from fdrun.measures.history import Recorder
 from fdrun.measures.level import with_zero_mean
 from fdrun.measures.measurement import Measurement, values_at
-from fdrun.measures.norms import NORMS, measure_errors
+from fdrun.measures.norms import NORMS, OF_GRADIENT, measure_errors
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
@@ -143,10 +143,10 @@ def _compute(experiment: Experiment, task: Task, tell: Tell) -> Outcome:
 def _with_errors(run: Run, exact: Data, m: Measurement, noise: float) -> tuple[Run, Floats]:
     errors = measure_errors(exact, m.solution, m.problem.time)
     worst, slope = errors.norms["max"] or 0.0, errors.norms["grad_max"]
-    at_round_off = [norm for norm in NORMS if norm != "grad_max" and worst <= noise]
+    at_round_off = [norm for norm in NORMS if norm not in OF_GRADIENT and worst <= noise]
     # The gradient's error can vanish by symmetry where that of u does not.
     if slope is not None and slope <= 3 * noise / run.h:
-        at_round_off.append("grad_max")
+        at_round_off += OF_GRADIENT
     left = m.solution.solved.error
     if 100 * left > worst > 1e-10 * m.size:
         run.warnings.append(
