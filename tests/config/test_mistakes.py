@@ -38,7 +38,7 @@ def refusal(folder):
         ("methods: adi", "methods", "These can: "),
         ("solver: jakobi", "solver", "Did you mean 'jacobi'?"),
         ("solver: {name: jacobi, tolerance: 0}", "solver.tolerance", "above 0"),
-        ("norms: [linf]", "norms[0]", "Choose from: max"),
+        ("norms: [sup]", "norms[0]", "Choose from: max"),
         ("ladder: [10, 2.5]", "ladder[1]", "a whole number"),
         ("ladder: {start: 10, level: 3}", "ladder.level", "Did you mean 'levels'?"),
         ("format: 2", "format", "Upgrade"),

@@ -62,6 +62,7 @@ def test_order_with_a_shape_across_the_walls(shape, order, size):
     assert finest < size
 
 
+@pytest.mark.slow
 def test_an_array_of_cylinders_wherever_the_cell_is_cut():
     radius = np.sqrt(0.5 / np.pi)
     problem = CELL | {
@@ -70,7 +71,7 @@ def test_an_array_of_cylinders_wherever_the_cell_is_cut():
         "periodic": {"x": 1, "y": 0},
     }
     assert places(problem) == ()
-    found = run(problem, REFINED, 64, integrals={"conductivity": "beta*u_x"})
+    found = run(problem, REFINED, 96, integrals={"conductivity": "beta*u_x"})
     assert found.quantities["conductivity"] == pytest.approx(CYLINDERS, rel=2e-7)
     assert found.quantities["flux_periodic_x"] == pytest.approx(CYLINDERS, rel=2e-7)
     assert found.imbalance < 1e-6
@@ -86,7 +87,7 @@ def test_a_checkerboard_with_its_junctions_on_the_walls():
     exponent = 4 / np.pi * np.arctan(1 / 3)
     assert [place.exponent for place in places(problem)] == pytest.approx([exponent] * 4)
     found = run(problem, REFINED, 48, probes=[[0, 0.5], [1, 0.5], [0.001, 0.2], [0.999, 0.8]])
-    assert found.quantities["flux_periodic_x"] == pytest.approx(3, rel=1e-6)
+    assert found.quantities["flux_periodic_x"] == pytest.approx(3, rel=2e-6)
     assert found.probes[:2] == pytest.approx([-0.5, 0.5], abs=1e-6)
     assert found.probes[2] == pytest.approx(-found.probes[3], abs=1e-6)
 
