@@ -6,6 +6,7 @@ preconditions GMRES.
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fdrun.arrays import Floats, Ints, largest
 from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Inverse, Solved, register_solver
-from fdrun.solvers.cut_rows import with_cut_rows
+from fdrun.solvers.cut_rows import CutRows
 from fdrun.solvers.cycle import Cycle, runs_of
 from fdrun.solvers.direct import Direct
 from fdrun.solvers.edge_rows import with_edge_rows
@@ -40,8 +41,12 @@ class Multigrid(Iterative):
             cycle.improve(e[: network.bulk.size], r[: network.bulk.size])
             return e
 
+        improve: Callable[[Floats, Floats], float] | None = cycle.improve if true_rows else None
+        precondition: LinearMap
         if isinstance(operator, CutCellOperator):
-            precondition = with_cut_rows(approximate, operator)
+            cut_rows = CutRows(operator)
+            precondition = functools.partial(cut_rows.precondition, approximate)
+            improve = cut_rows.iteration(cycle, network)
         elif true_rows:
             precondition = approximate
         else:
@@ -53,7 +58,7 @@ class Multigrid(Iterative):
             # The network stands for minus the operator.
             b, tolerance = right_side, self.target(operator, rough)
             e, cycles, error = (
-                _iterate(cycle, b, tolerance, self.max_iterations) if true_rows else (None, 0, 0.0)
+                _iterate(improve, b, tolerance, self.max_iterations) if improve else (None, 0, 0.0)
             )
             if e is None:
                 most = self.max_iterations - cycles
@@ -68,12 +73,12 @@ class Multigrid(Iterative):
 
 
 def _iterate(
-    cycle: Cycle, b: Floats, tolerance: float, most: int
+    improve: Callable[[Floats, Floats], float], b: Floats, tolerance: float, most: int
 ) -> tuple[Floats | None, int, float]:
     """Cycles until the error is small; no solution if they are too slow."""
     e, last, size = np.zeros(len(b)), np.inf, 0.0
     for count in range(1, most + 1):
-        change = cycle.improve(e, b)
+        change = improve(e, b)
         size = largest(e) if count <= 2 else size
         rate = change / last if count > 2 and last else 0.5
         if change <= 1e-15 * size or (

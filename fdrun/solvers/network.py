@@ -27,6 +27,8 @@ from fdrun.operators.operator import Operator, Sparse
 _NEAREST_WALL = 0.4
 """In steps. A least-squares row does not stiffen as its node nears the wall, so its stand-in must
 not either: a wall or interface that is nearer is taken to be at this distance."""
+_NEAREST_CUT_WALL = 0.05
+"""A cut cell's row does stiffen, almost as the network's own."""
 _SAMPLES = 999
 """Nodes that are looked at to find a coefficient's commonest value. A poor choice costs only time
 and memory, since more nodes are then listed."""
@@ -189,6 +191,7 @@ def _conductances_towards(direction: int, nodes: Ints, operator: Operator) -> tu
 
     # Where an interface has no unknown beyond it, the wall is taken to be a whole step away.
     nearest = 0 if operator.nearest_neighbours else _NEAREST_WALL
+    nearest = _NEAREST_CUT_WALL if isinstance(operator, CutCellOperator) else nearest
     to_wall = np.where(on_interface, 1, np.maximum(gap, nearest))
     sinks[place] = np.where(joined, 0, near / to_wall)
     return links, sinks
