@@ -30,17 +30,17 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     number, count = np.searchsorted(rows, elements.entries), len(rows)
 
     # The flow out of each irregular row's unknown, first on those unknowns alone.
-    walls, interfaces = edge_terms(conduction, number, count)
+    at_walls, walls, interfaces = edge_terms(conduction, number, count)
     second_difference = np.tile([1.0, -2.0, 1.0], (len(ghost_weights), 1))
     ghosts = sparse_rows(
         np.searchsorted(rows, triples).T, np.sqrt(ghost_weights)[:, None] * second_difference, count
     )
-    outflow = _assembled(conduction.in_elements(), number, count) + ghosts.T.tocsr() @ ghosts
-    outflow += walls.matrix + interfaces.matrix
+    in_elements = _assembled(conduction.in_elements() + at_walls, number, count)
+    outflow = _sum(in_elements, ghosts.T.tocsr() @ ghosts + interfaces.matrix)
     beta, nodes = problem.beta.on(cut), rows[rows < size]
     outflow = _widened(outflow, conduction.in_whole_cells(nodes, beta), rows, elements.length)
-    outflow += corner_corrections(conduction, cut, beta, rows, outflow)
-    outflow += _ties(cut, elements, rows, np.diff(outflow.indptr) == 0)
+    outflow = _sum(outflow, corner_corrections(conduction, cut, beta, rows, outflow))
+    outflow = _sum(outflow, _ties(cut, elements, rows, np.diff(outflow.indptr) == 0))
 
     shares = Shares(problem, cut, elements, rows, number)
     reaction = shares.of(problem.sigma)
@@ -50,7 +50,7 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     if advection:
         in_elements = _assembled(advection.in_elements, number, count)
         carried = _widened(in_elements, advection.in_whole_cells(nodes), rows, elements.length)
-        outflow += cells.volume * carried
+        outflow = _sum(outflow, cells.volume * carried)
         regular = cut.unknown.copy()
         regular.ravel()[nodes] = False
         stencil = advection.added_to(stencil, regular)
@@ -108,11 +108,20 @@ def _assembled(matrices: Floats, number: Ints, count: int) -> Sparse:
     return sparse.csr_array((matrices.ravel(), (rows, columns)), (count, count))
 
 
+def _sum(matrix: Sparse, more: Sparse) -> Sparse:
+    """Unless the columns are in order, SciPy's cost grows with their number."""
+    if not more.nnz:
+        return matrix
+    matrix.sum_duplicates()
+    more.sum_duplicates()
+    return matrix + more
+
+
 def _widened(among_rows: Sparse, of_nodes: Sparse, rows: Ints, length: int) -> Sparse:
     """The sum of a matrix on the irregular rows' unknowns, and of the nodes' rows on a vector."""
     parts = among_rows.data, rows[among_rows.indices], among_rows.indptr
     of_nodes.resize((len(rows), length))
-    return sparse.csr_array(parts, of_nodes.shape) + of_nodes
+    return _sum(sparse.csr_array(parts, of_nodes.shape), of_nodes)
 
 
 def _ties(cut: Cut, elements: Elements, rows: Ints, idle: Bools) -> Sparse:

@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints, distinct
+from fdrun.arrays import Floats, Ints, batches, distinct
 from fdrun.clock import load
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.quadrature import Rule
 from fdrun.geometry.quadrature_edges import ranges
 from fdrun.geometry.region import points_around
+from fdrun.operators.operator import sparse_rows
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import Cells, cell_at, sides_along
 from fdrun.volumes.gaps import Gaps, beside_gaps
@@ -112,6 +113,26 @@ class Elements:
     def total(self, element: Ints, amounts: Floats) -> Floats:
         """For each element, the sum of the amounts that belong to it or to its twins."""
         return np.asarray(np.bincount(self.twin[element], amounts, len(self))[self.twin])
+
+    def products(self, element: Ints, *pairs: tuple[Floats, Floats]) -> Floats:
+        """For each element, Σ left ⊗ right over its points and the pairs. A row is a point's.
+
+        An element's points mostly follow one another. Runs of one length are multiplied together.
+        """
+        starts = np.flatnonzero(np.diff(element, prepend=-1))
+        lengths = np.diff(starts, append=len(element))
+        sums = np.empty((len(starts), pairs[0][0].shape[1], pairs[0][1].shape[1]))
+        for length in distinct(lengths):
+            runs = np.flatnonzero(lengths == length)
+            for part in batches(len(runs), (1 << 13) // length):
+                points = starts[runs[part], None] + np.arange(length)
+                sums[runs[part]] = sum(
+                    left.take(points, axis=0).swapaxes(1, 2) @ right.take(points, axis=0)
+                    for left, right in pairs
+                )
+        gather = sparse_rows(element[starts, None], np.ones((len(starts), 1)), len(self)).T
+        size = sums.shape[1] * sums.shape[2]
+        return np.asarray(gather @ sums.reshape(-1, size)).reshape(-1, *sums.shape[1:])
 
     @cached_property
     def fill(self) -> Floats:

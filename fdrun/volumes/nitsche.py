@@ -21,7 +21,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, batches
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.volumes.cells import Shore, hat_slopes, hats, weighted
 from fdrun.volumes.conduction import Conduction
@@ -33,13 +33,16 @@ matrix is definite from about 1. A larger penalty adds to the error at corners."
 
 @dataclass(frozen=True)
 class Trace:
-    """What a vector has at the points of a shore, as matrices on the irregular rows' unknowns."""
+    """What a vector has at the points of a shore. A row is a point's weights on its element."""
 
+    element: Ints
+    columns: Ints
+    """The places of the element's unknowns among the irregular rows."""
     area: Floats
-    value: Sparse
-    flux: Sparse
+    value: Floats
+    flux: Floats
     """Outwards."""
-    sideways: Sparse | None
+    sideways: Floats | None
     """The part of the flux that is not due to du/dn, if conduction differs between the axes."""
     conductivity: Floats
     """What multiplies du/dn in the flux."""
@@ -56,39 +59,48 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class WallTerms(Terms):
-    inflow: Sparse
+class WallTerms:
+    """As `Terms`, but that the matrix is a part of the elements' own."""
+
+    lift: Sparse
+    data: Callable[[float], Floats]
+    inflow: Floats
     inflow_lift: Sparse
     """The flow in through each condition is `inflow` u + `inflow_lift` data(t)."""
     held: Floats
     """For each unknown, the conductance to the walls. If it is zero, they do not fix its level."""
+    all_held: bool
+    """Whether every wall's condition has u in it."""
 
 
-def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTerms, Terms]:
-    """For walls and for interfaces. `number` gives the elements' unknowns among `count` rows."""
+def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[Floats, WallTerms, Terms]:
+    """What the walls add to each element's matrix, their other terms, and those of the interfaces.
+
+    `number` gives the elements' unknowns among `count` rows.
+    """
     elements, cells = conduction.elements, conduction.elements.cells
     owners = [elements.holding(shore.points, shore.side) for shore in cells.shores]
     area = sum(elements.total(k, s.weights) for k, s in zip(owners, cells.shores, strict=True))
     depth = conduction.stiffness * cells.volume / conduction.most_nearby(np.asarray(area) + 1e-300)
     depth = np.minimum(depth, cells.grid.spacing.min())
-    problem = conduction.problem
+    problem, by_element = conduction.problem, np.ascontiguousarray(number.T, dtype=np.int32)
     factors = np.array(problem.axis_factors)[:, None]
 
     def trace(shore: Shore, element: Ints, beta: Floats) -> Trace:
+        def slope(direction: Floats) -> Floats:
+            scaled = beta * direction / cells.grid.spacing[:, None]
+            return _by_point(hat_slopes, len(number), position, scaled)
+
         position = elements.position(shore.points, element)
-        columns = number.T[element]
-
-        def slope(direction: Floats) -> Sparse:
-            slopes = hat_slopes(position, beta * direction / cells.grid.spacing[:, None])
-            return sparse_rows(columns, slopes.T, count)
-
         conormal = factors * shore.outward
         normal_factor = np.sum(conormal * shore.outward, axis=0)
         # Where beta is below the element's mean, the mean still sets the scale of the penalty.
         mean = conduction.beta[element] / weighted(problem, shore.points, np.ones(len(element)))
         return Trace(
+            element=element,
+            columns=by_element.take(element, axis=0),
             area=weighted(problem, shore.points, shore.weights),
-            value=sparse_rows(columns, hats(position).T, count),
+            value=_by_point(hats, len(number), position),
             flux=slope(conormal),
             sideways=slope(conormal - normal_factor * shore.outward) if np.ptp(factors) else None,
             conductivity=beta * normal_factor,
@@ -97,7 +109,15 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[WallTe
 
     betas = cells.boundary.evaluate(problem.beta), *cells.interface.betas()
     wall, near, far = map(trace, cells.shores, owners, betas)
-    return _wall_terms(conduction, wall), _interface_terms(conduction, near, far)
+    return *_wall_terms(conduction, wall, count), _interface_terms(conduction, near, far, count)
+
+
+def _by_point(function: Callable[..., Floats], corners: int, *vectors: Floats) -> Floats:
+    """A function's value for each corner, with a row for each point."""
+    rows = np.empty((vectors[0].shape[1], corners))
+    for part in batches(len(rows), 1 << 12):
+        rows[part] = function(*(vector[:, part] for vector in vectors)).T
+    return rows
 
 
 def _times(factors: Floats, matrix: Sparse) -> Sparse:
@@ -106,8 +126,9 @@ def _times(factors: Floats, matrix: Sparse) -> Sparse:
     return sparse.csr_array((scaled, matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _wall_terms(conduction: Conduction, wall: Trace) -> WallTerms:
-    cells, conditions = conduction.elements.cells, len(conduction.problem.conditions)
+def _wall_terms(conduction: Conduction, wall: Trace, count: int) -> tuple[Floats, WallTerms]:
+    elements, conditions = conduction.elements, len(conduction.problem.conditions)
+    cells = elements.cells
     area, (a, b) = wall.area, cells.boundary.coefficients()
     # The condition a u + b du/dn = value has R = b / (a · conductivity) and G = -value / a.
     stiff = (a * b >= 0) & (np.abs(a) * wall.conductivity > np.abs(b) * wall.penalty)
@@ -116,24 +137,34 @@ def _wall_terms(conduction: Conduction, wall: Trace) -> WallTerms:
     w_over_a = np.where(stiff, 1 - b * per_value / wall.conductivity, 0) / np.where(stiff, a, 1)
     w, w_resistance = a * w_over_a, b * w_over_a / wall.conductivity
 
-    flux = _times(w, wall.flux) - _times(c, wall.value)
-    misfit = _times(w, wall.value) + _times(w_resistance, wall.flux)
+    def times(factor: Floats, rows: Floats) -> Floats:
+        return (area * factor)[:, None] * rows
+
+    flux = times(w, wall.flux) - times(c, wall.value)
+    misfit = times(w, wall.value)
+    if w_resistance.any():
+        misfit += times(w_resistance, wall.flux)
     if wall.sideways is not None:
-        flux += _times(1 - w, wall.sideways)
-        misfit -= _times(w_resistance, wall.sideways)
-    value_test, flux_test = _times(area, wall.value), _times(area, wall.flux)
-    by_condition = sparse_rows(cells.boundary.chosen[:, None], area[:, None], conditions).T
-    return WallTerms(
-        matrix=-(value_test.T.tocsr() @ flux + flux_test.T.tocsr() @ misfit),
-        lift=(_times(w_over_a, flux_test) - _times(per_value, value_test)).T,
+        flux += times(1 - w, wall.sideways)
+        misfit -= times(w_resistance, wall.sideways)
+    matrices = elements.products(wall.element, (wall.value, flux), (wall.flux, misfit))
+
+    lift = times(w_over_a, wall.flux) - times(per_value, wall.value)
+    chosen, columns = cells.boundary.chosen[:, None], wall.columns
+    inflow = np.bincount((chosen * count + columns).ravel(), flux.ravel(), conditions * count)
+    return -matrices, WallTerms(
+        lift=sparse_rows(columns, lift, count).T,
         data=cells.boundary.values,
-        inflow=by_condition.tocsr() @ flux,
-        inflow_lift=by_condition @ sparse.diags_array(per_value),
-        held=abs(value_test).T @ np.abs(c),
+        inflow=inflow.reshape(conditions, count).astype(float),
+        inflow_lift=sparse_rows(chosen, (area * per_value)[:, None], conditions).T,
+        held=np.bincount(columns.ravel(), np.abs(times(c, wall.value)).ravel(), count).astype(
+            float
+        ),
+        all_held=bool(a.all()),
     )
 
 
-def _interface_terms(conduction: Conduction, near: Trace, far: Trace) -> Terms:
+def _interface_terms(conduction: Conduction, near: Trace, far: Trace, count: int) -> Terms:
     area, interface = near.area, conduction.elements.cells.interface
     penalty = 1 / (1 / near.penalty + 1 / far.penalty)
     near_share, far_share = penalty / near.penalty, penalty / far.penalty
@@ -141,13 +172,18 @@ def _interface_terms(conduction: Conduction, near: Trace, far: Trace) -> Terms:
     c = penalty / np.maximum(penalty * resistance, 1)
     w = np.maximum(1 - penalty * resistance, 0)
 
-    jump = far.value - near.value
-    mean_flux = _times(near_share, near.flux) - _times(far_share, far.flux)
+    near_value, near_flux, far_value, far_flux = (
+        sparse_rows(side.columns, rows, count)
+        for side in (near, far)
+        for rows in (side.value, side.flux)
+    )
+    jump = far_value - near_value
+    mean_flux = _times(near_share, near_flux) - _times(far_share, far_flux)
     flux = _times(w, mean_flux) + _times(c, jump)
     misfit = _times(w, jump) - _times(w * resistance, mean_flux)
     matrix = _times(area, jump).T.tocsr() @ flux + _times(area, mean_flux).T.tocsr() @ misfit
     # A jump q in the flux is a sink on the interface, which the two sides share.
-    sink = _times(area * far_share, near.value) + _times(area * near_share, far.value)
+    sink = _times(area * far_share, near_value) + _times(area * near_share, far_value)
 
     def data(t: float) -> Floats:
         g, q = interface.jumps(t)

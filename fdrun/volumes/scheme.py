@@ -79,8 +79,8 @@ class FiniteVolumes(Discretisation):
         return np.asarray(np.argsort(np.argsort(first))[labels][vertex])
 
     def floating(self) -> tuple[int, ...]:
-        operator, boundary = self.operator, self.shares.elements.cells.boundary
-        if boundary.coefficients()[0].all() or self.problem.sigma.constant:
+        operator = self.operator
+        if self.walls.all_held or self.problem.sigma.constant:
             return ()
         held = operator.rows[(self.walls.held > 0) | (operator.row_reaction != 0)]
         if isinstance(operator.stencil.reaction, np.ndarray):
