@@ -52,27 +52,43 @@ class Cutoff:
 
 
 def cutoffs(
-    blocks: Blocks, points: Floats, walls: Ints, depth: float, avoid: Sequence[tuple[Floats, float]]
+    blocks: Blocks,
+    points: Floats,
+    walls: Ints,
+    depth: float,
+    avoid: Sequence[tuple[Floats, float]],
+    periodic: Sequence[int] = (),
 ) -> dict[int, Cutoff]:
     """A weight for each wall, given points along the walls and the number of the wall of each.
 
     Each reaches `depth` into the domain, or halfway to another wall. No ramp passes through the
-    balls (centre, radius) of `avoid`, where the gradient is not to be trusted.
+    balls (centre, radius) of `avoid`, where the gradient is not to be trusted. The weights
+    repeat along the `periodic` axes.
     """
     dimension = len(blocks.shape)
     owner = np.full([count + 1 for count in blocks.shape], -1, dtype=np.int16)
     index = np.array(np.unravel_index(blocks.holding(points), blocks.shape))
     for corner in itertools.product((0, 1), repeat=dimension):
         owner[tuple(index + np.array(corner)[:, None])] = walls
+    _repeat(owner, periodic, owner >= 0)
     on_wall, side = owner >= 0, blocks.cells * blocks.grid.h
     for _ in range(int(depth / side)):
         for axis in range(dimension):
             lines = np.moveaxis(owner, axis, 0)
             for to, origin in ((lines[1:], lines[:-1]), (lines[:-1], lines[1:])):
                 np.copyto(to, origin, where=to < 0)
+        _repeat(owner, periodic, on_wall)
     for centre, radius in avoid:
         middle = np.rint(blocks.grid.steps(centre[:, None])[:, 0] / blocks.cells).astype(int)
         middle, count = np.minimum(middle, blocks.shape), int(radius / side)
         around = tuple(slice(max(k - count, 0), k + count + 1) for k in middle)
         np.copyto(owner[around], owner[tuple(middle)], where=~on_wall[around])
+    _repeat(owner, periodic, on_wall)
     return {wall: Cutoff(blocks, owner == wall) for wall in np.unique(walls).tolist()}
+
+
+def _repeat(owner: Ints, axes: Sequence[int], firm: Bools) -> None:
+    """Give opposite walls of the box the same owners. A `firm` one wins, and then any over none."""
+    for axis in axes:
+        lines, keeps = np.moveaxis(owner, axis, 0), np.moveaxis(firm, axis, 0)
+        lines[0] = lines[-1] = np.where(keeps[-1] | (lines[0] < 0), lines[-1], lines[0])

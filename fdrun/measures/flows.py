@@ -182,18 +182,32 @@ class Flows:
         return float(min(body, _DEPTH_OF_BOX * np.ptp(self.problem.box, axis=1).max()))
 
     def _from_solution(self) -> Floats:
-        wall, held, flows = self.quadrature.boundary, self.held, self._by_condition(self.along_wall)
-        if not held.any():
-            return flows
+        wall, flows = self.quadrature.boundary, self._by_condition(self.along_wall)
+        fixed = self.held & ~wall.periodic
+        for condition, flow in self._by_weights(fixed, fixed, list(self.problem.periodic)).items():
+            flows[condition] = flow
+        for axis in self.problem.periodic:
+            ends = wall.periodic & (np.abs(wall.normal[axis]) > 0.5)
+            others = [other for other in self.problem.periodic if other != axis]
+            for condition, flow in self._by_weights(ends, fixed | ends, others).items():
+                flows[condition] = flow
+        return flows
+
+    def _by_weights(self, wanted: Bools, held: Bools, periodic: list[int]) -> dict[int, float]:
+        """The flows of the `wanted` points of the wall, with weights that vanish on the other
+        `held` ones. The weights repeat along the `periodic` axes, so those walls' shares cancel."""
+        if not wanted.any():
+            return {}
+        wall, blocks = self.quadrature.boundary, self.quadrature.blocks
         places = singular_places(self.problem) if self.problem.dimension == 2 else ()
         avoid = [(tip, min(self._depth, p.clearance) / 2) for p in places for tip in p.tips]
-        weights = cutoffs(
-            self.quadrature.blocks, wall.points[:, held], wall.chosen[held], self._depth, avoid
-        )
-        for condition, weight in weights.items():
-            if condition not in self.infinite:
-                left_to_wall = (wall.chosen == condition) - weight.at(wall.points)[0]
-                flows[condition] = self._from_interior(weight) + left_to_wall @ self.along_wall
+        points, walls = wall.points[:, held], wall.chosen[held]
+        counted = self.along_wall * (held | ~wall.periodic)
+        flows = {}
+        for k, weight in cutoffs(blocks, points, walls, self._depth, avoid, periodic).items():
+            if k in wall.chosen[wanted] and k not in self.infinite:
+                left_to_wall = (wall.chosen == k) - weight.at(wall.points)[0]
+                flows[k] = self._from_interior(weight) + left_to_wall @ counted
         return flows
 
     def _from_interior(self, weight: Cutoff) -> float:
