@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, largest
+from fdrun.arrays import Floats, largest
 from fdrun.drivers.solution import LinearSolve, Solution
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.data import Data
@@ -42,9 +42,7 @@ def _solve_floating(
     operator, pieces = system.operator, system.pieces
     unit_source = system.loaded(system.sample(Data.of("source", 1))) * np.isin(pieces, floating)
     # A pin's row must be the equation itself, and not one that only ties values together.
-    pins = np.array(
-        [_central_entry((pieces == k) & (unit_source != 0), operator.regular) for k in floating]
-    )
+    pins = np.array([system.pin((pieces == k) & (unit_source != 0)) for k in floating])
     sink = np.zeros(len(right_side))
     sink[pins] = unit_source[pins] * largest(operator.stencil.diffusion[0]) / system.cut.grid.h**2
     inverse = solver.prepare(operator.plus_reaction(sink), solves=2)
@@ -53,9 +51,3 @@ def _solve_floating(
     excess[list(floating)] = solved.values[pins] / response[pins]
     solved = replace(solved, values=solved.values - excess[pieces] * response)
     return inverse, solved, right_side - excess[pieces] * unit_source
-
-
-def _central_entry(piece: Bools, regular: Bools) -> int:
-    """An entry of the piece, away from its edge if there is one."""
-    nodes = np.flatnonzero(piece & regular if np.any(piece & regular) else piece)
-    return int(nodes[len(nodes) // 2])

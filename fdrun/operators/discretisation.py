@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, Nodal
+from fdrun.arrays import Bools, Floats, Ints, Nodal
 from fdrun.geometry.cut import Cut
 from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
@@ -77,6 +77,12 @@ class Discretisation:
         """The pieces on which the steady equation fixes u only up to a constant."""
         held = np.isfinite(self.operator.gap) & ~self.cut.crossings.on_interface
         return self.cut.floating_pieces(np.flatnonzero(held), self.operator.stencil.reaction)
+
+    def pin(self, among: Bools) -> int:
+        """The entry at which to hold a floating piece: away from its edge, if there is one."""
+        inner = among & self.operator.regular
+        entries = np.flatnonzero(inner if inner.any() else among)
+        return int(entries[len(entries) // 2])
 
     def function(self, vector: Floats, t: float | None) -> Reconstruction:
         """The function behind a vector. With a time, it takes that time's Dirichlet data too."""

@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints, Nodal, show_point
+from fdrun.arrays import Bools, Floats, Ints, Nodal, show_point
 from fdrun.clock import load
 from fdrun.geometry.grid import Grid
 from fdrun.operators.discretisation import Discretisation
@@ -37,7 +37,7 @@ from fdrun.patches.stand_in import likeness
 from fdrun.patches.ties import Rim, Ties, tie
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
-from fdrun.problems.singular import Place
+from fdrun.problems.singular import Place, singular_places
 from fdrun.solvers.nested import NestedExtras
 
 
@@ -119,6 +119,26 @@ class Composite(Discretisation):
         )
         solved = np.flatnonzero(np.bincount(pieces[np.asarray(self.mass) != 0]))
         return tuple(np.setdiff1d(solved, fixed).tolist())
+
+    def pin(self, among: Bools) -> int:
+        """Where patches cover the base grid, their point that is farthest from any corner. One
+        near the tip of a fan, or in an overlap, has next to no hold on the rest."""
+        extras, base = self.operator.extras, self.patchwork.nests[0]
+        on_base = np.zeros_like(among)
+        on_base[: base.owned.size] = base.owned.ravel()
+        if extras is None or np.any(among & on_base & self.operator.regular):
+            return super().pin(among & on_base)
+        entries = np.flatnonzero(among[base.owned.size :])
+        points, entries = extras.points[:, entries], entries + base.owned.size
+        if not len(entries):
+            return super().pin(among)
+        patch = np.searchsorted(self.patchwork.starts, entries, side="right") - 1
+        clearance = np.full(len(entries), np.ptp(self.problem.box, axis=1).max())
+        for place in singular_places(self.problem):
+            for tip in place.tips:
+                clearance = np.minimum(clearance, np.linalg.norm(points.T - tip, axis=1))
+        owned = self.patchwork.layout.owners(points) == patch
+        return int(entries[np.argmax(clearance * owned)])
 
 
 def _operator(

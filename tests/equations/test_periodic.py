@@ -87,9 +87,19 @@ def test_a_checkerboard_with_its_junctions_on_the_walls():
     exponent = 4 / np.pi * np.arctan(1 / 3)
     assert [place.exponent for place in places(problem)] == pytest.approx([exponent] * 4)
     found = run(problem, REFINED, 48, probes=[[0, 0.5], [1, 0.5], [0.001, 0.2], [0.999, 0.8]])
-    assert found.quantities["flux_periodic_x"] == pytest.approx(3, rel=2e-6)
+    assert found.quantities["flux_periodic_x"] == pytest.approx(3, rel=1e-8)
     assert found.probes[:2] == pytest.approx([-0.5, 0.5], abs=1e-6)
     assert found.probes[2] == pytest.approx(-found.probes[3], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_a_checkerboard_whose_patches_cover_the_grid():
+    problem = CELL | {
+        "interface": "(abs(x - 0.5) - 0.25)*(abs(y - 0.5) - 0.25) > 0",
+        "beta": {"inside": 9, "outside": 1},
+        "periodic": {"x": 1, "y": 0},
+    }
+    assert run(problem, REFINED, 48).quantities["flux_periodic_x"] == pytest.approx(3, rel=3e-7)
 
 
 def test_a_step_that_touches_the_wall_from_one_side():
