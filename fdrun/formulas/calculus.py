@@ -76,6 +76,8 @@ def _chain_rule(part: Expr, slopes: Sequence[Expr]) -> Expr:
         case "distance", args, _:
             normal = [Expr("edge normal", *args, value=(part.value, axis)) for axis in (0, 1)]
             return add(*map(mul, normal, slopes))
+        case "integral", _, _:
+            return add(*map(mul, part.value.partials(), slopes))
         case "edge normal", _, _:
             return ZERO
     raise AssertionError(f"no derivative for {part.op}")

@@ -18,6 +18,8 @@ def on_arrays(part: Expr, args: Sequence[Any]) -> Any:
         return operation(*args)
     if part.op == "number":
         return np.float64(part.value)
+    if part.op == "integral":
+        return part.value(*args)
     if part.op == "distance":
         return part.value.measure(*args)[0]
     polygon, axis = part.value

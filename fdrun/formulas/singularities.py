@@ -141,7 +141,7 @@ def _on_long_numbers(part: Expr, args: Sequence[Any]) -> Any:
     mpmath, op = load("mpmath"), part.op
     if op == "number":
         return _meant(part.value)
-    if op in ("distance", "edge normal"):
+    if op in ("distance", "edge normal", "integral"):
         return mpmath.mpf(float(on_arrays(part, [float(arg) for arg in args])))
     # Long numbers have no overflow, so exp(exp(1/x)) would never return.
     if op in _COSTLY and abs(args[-1]) > 1e200:

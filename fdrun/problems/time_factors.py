@@ -27,12 +27,17 @@ def time_factors(formulas: Iterable[Formula]) -> Factors | None:
 
 def at_time(formula: Formula, t: float) -> Formula:
     """The formula with a number for t. Equal results are one object, so they can be compared."""
-    if "t" not in formula.program.variables:
+    return with_number(formula, "t", t)
+
+
+def with_number(formula: Formula, name: str, value: float) -> Formula:
+    """The formula with a number for a variable, and its constants folded."""
+    if name not in formula.program.variables:
         return formula
 
     def visit(part: Expr, args: Sequence[Expr]) -> Expr:
-        if part.op == "variable" and part.value == "t":
-            return number(t)
+        if part.op == "variable" and part.value == name:
+            return number(value)
         return rebuilt(part, args)
 
     return Formula(fold(formula.expr, visit))
