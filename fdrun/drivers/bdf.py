@@ -12,6 +12,7 @@ of an earlier matrix serve as a preconditioner until new ones would be cheaper.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -44,15 +45,30 @@ _SOLVES_IN_FACTORISATION = 40
 _STEPS_PER_DAMPING = 3
 
 
-class _Corrector:
+class Corrector(Protocol):
+    can_grow: bool
+    """Whether the equation itself can make u grow."""
+    trouble: str
+    """Why the latest correction could not be found, if that is known."""
+
+    def __call__(self, t: float, shift: float, u: Floats, rate: Floats) -> Floats | None:
+        """The d for which u + d, with the rate + σd, satisfies the equation at t; or None."""
+
+    def damped(self, vector: Floats) -> Floats:
+        """After a short step of backward Euler."""
+
+
+class LinearCorrector:
     """Solves (A - σM) d = r, by iterating with the factors of a similar matrix."""
 
-    def __init__(self, prepare: Prepare) -> None:
-        self._prepare = prepare
+    def __init__(self, systems: Systems, prepare: Prepare, can_grow: bool) -> None:
+        self._systems, self._prepare, self.can_grow, self.trouble = systems, prepare, can_grow, ""
         self._factors: tuple[Discretisation, float, Inverse] | None = None
         self._extra_solves = 0
 
-    def __call__(self, system: Discretisation, shift: float, residual: Floats) -> Floats:
+    def __call__(self, t: float, shift: float, u: Floats, rate: Floats) -> Floats:
+        system = self._systems.at(t)
+        residual = system.mass * rate + system.forcing(t) - system.operator.apply(u)
         if self._factors and self._extra_solves < _SOLVES_IN_FACTORISATION:
             similar = 1 / _MOST_MISMATCH < shift / self._factors[1] < _MOST_MISMATCH
             if similar and (correction := self._iterate(system, shift, residual)) is not None:
@@ -86,7 +102,6 @@ class _Corrector:
         return None
 
     def damped(self, vector: Floats) -> Floats:
-        """After a short step of backward Euler."""
         assert self._factors is not None
         system, shift, inverse = self._factors
         return inverse(-shift * system.mass * vector, rough=True).values
@@ -149,16 +164,14 @@ def _growth(error: float, allowed: float, order: int) -> float:
 class Stepper:
     def __init__(
         self,
-        systems: Systems,
+        correct: Corrector,
         schedule: Schedule,
-        prepare: Prepare,
         tolerance: Callable[[Floats], float],
         progress: Callable[[float], None],
-        can_grow: bool,
     ) -> None:
         """`tolerance` gives the mean error that one step may make in a vector."""
-        self._systems, self._schedule, self._correct = systems, schedule, _Corrector(prepare)
-        self._tolerance, self._progress, self._can_grow = tolerance, progress, can_grow
+        self._correct, self._schedule = correct, schedule
+        self._tolerance, self._progress = tolerance, progress
         self.steps = 0
 
     def march(self, state: State, stops: Floats) -> Iterator[State]:
@@ -172,7 +185,7 @@ class Stepper:
                 size = largest(past.table[0])
                 error += self._step(past, end)
                 check_growth(past.table[0], past.time)
-                if self._can_grow and largest(past.table[0]) > size > 0:
+                if self._correct.can_grow and largest(past.table[0]) > size > 0:
                     error *= largest(past.table[0]) / size
                 elif self.steps % _STEPS_PER_DAMPING == 0:  # Far less than diffusion damps it.
                     error = np.abs(self._correct.damped(error))
@@ -182,19 +195,24 @@ class Stepper:
                 self._progress(past.time)
             t, u = end, past.table[0]
 
-    def _correction(self, t: float, shift: float, u: Floats, rate: Floats) -> Floats:
-        """The d for which u + d, with the rate + σd, satisfies the equation at t."""
-        system = self._systems.at(t)
-        residual = system.mass * rate + system.forcing(t) - system.operator.apply(u)
-        return self._correct(system, shift, residual)
+    def _stuck(self, t: float) -> SolveError:
+        cause = self._correct.trouble or (
+            "the steps have become too short or too many. The solution may blow up there: check "
+            "the data and coefficients near that time."
+        )
+        return SolveError(f"at t = {t:.6g}, {cause}")
 
     def _start(self, t: float, u: Floats, stop: float) -> tuple[_Differences, Floats]:
         """Two short steps of backward Euler, in which the fastest modes settle; and their error."""
         rounding = self._schedule.same_time if t else 0.0
         step = min(_FIRST_STEP * (stop - t), self._longest(t, 0.0))
         step = min(max(step, rounding), (stop - t) / 4)
-        first = u + self._correction(t + step, 1 / step, u, 0 * u)
-        second = first + self._correction(t + 2 * step, 1 / step, first, 0 * u)
+        values = [u]
+        for time in (t + step, t + 2 * step):
+            if (correction := self._correct(time, 1 / step, values[-1], 0 * u)) is None:
+                raise self._stuck(t)
+            values.append(values[-1] + correction)
+        _, first, second = values
         error = self._correct.damped(self._correct.damped(second - 2 * first + u))
         return _Differences(t + 2 * step, step, first, second), np.abs(error)
 
@@ -214,15 +232,17 @@ class Stepper:
             last = end - t <= 1.05 * step
             step = end - t if last else min(step, (end - t) / 2)
             if step < 4 * EPSILON * t or self.steps > limits.TIME_STEPS:
-                raise SolveError(
-                    f"the steps in time have become too short or too many at t = {t:.6g}. The "
-                    "solution may blow up there: check the data and coefficients near that time."
-                )
+                raise self._stuck(t)
             if step != past.step:
                 past.respace(step)
             # At a switch, the data are those from just before it.
             when = end - min(self._schedule.same_time, step / 2) if last else t + step
-            correction = self._correction(when, _HARMONIC[past.order] / step, *past.extrapolated())
+            correction = self._correct(when, _HARMONIC[past.order] / step, *past.extrapolated())
+            if correction is None:
+                if step <= self._schedule.same_time:
+                    raise self._stuck(t)
+                step *= _LEAST_FACTOR
+                continue
             error = np.abs(correction) / (past.order + 1)
             if error.mean() <= allowed or step <= self._schedule.same_time * bool(t):
                 past.advance(end if last else t + step, correction)

@@ -5,14 +5,14 @@ t, data whose variables do not separate, and solutions that can grow.
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fdrun import limits
 from fdrun.arrays import Floats, largest
-from fdrun.drivers.bdf import Stepper
+from fdrun.drivers.bdf import LinearCorrector, Stepper
 from fdrun.drivers.exponential import Inputs, cross_window, windows
 from fdrun.drivers.initial import initial_vector, with_moments
 from fdrun.drivers.solution import LinearSolve, Observer, Solution
@@ -39,8 +39,9 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
     system, schedule = systems.final, evolution.schedule
     timeline = Timeline(evolution, functools.partial(solution_of, systems), observer)
     solves = _Solves(solver)
-    tolerance, grows = _StepTolerance(system, schedule, solver), can_grow(system)
-    stepper = Stepper(systems, schedule, solves.prepare, tolerance, observer.progress, grows)
+    grows, size = can_grow(system), functools.partial(size_from_data, system, schedule, solver)
+    corrector = LinearCorrector(systems, solves.prepare, grows)
+    stepper = Stepper(corrector, schedule, StepTolerance(system, schedule, size), observer.progress)
     inputs = None if evolution.coefficients_move or grows else Inputs.of(schedule)
 
     def states(state: State) -> Iterator[State]:
@@ -98,27 +99,32 @@ class _Solves:
         return counted
 
 
+def size_from_data(system: Discretisation, schedule: Schedule, solver: Solver) -> float:
+    edges = schedule.edges
+    chosen = np.unique(np.linspace(0, len(edges) - 2, _LOOKS).astype(int))
+    lengths = np.diff(edges)[chosen]
+    times = edges[chosen] + lengths / np.pi  # An irrational share is at no zero of a sine.
+    forcing = sum(k * np.abs(system.forcing(t)) for k, t in zip(lengths, times, strict=True))
+    if not np.any(forcing):
+        return 0.0
+    shift = max(1 / edges[-1], -2 * float(np.min(system.sample(system.problem.sigma))))
+    inverse = solver.prepare(system.operator.plus_reaction(shift * system.mass))
+    return largest(inverse(np.asarray(forcing / lengths.sum()), rough=True).values)
+
+
 @dataclass(frozen=True)
-class _StepTolerance:
+class StepTolerance:
     """A share of the grid's own mean error in a vector, which its p-th differences tell."""
 
     system: Discretisation
     schedule: Schedule
-    solver: Solver
+    size_from_data: Callable[[], float]
+    """Roughly, the largest u that the data will make."""
 
     @functools.cached_property
     def _least_size(self) -> float:
         """A solution that starts from zero is judged by a small part of what the data will make."""
-        system, edges = self.system, self.schedule.edges
-        chosen = np.unique(np.linspace(0, len(edges) - 2, _LOOKS).astype(int))
-        lengths = np.diff(edges)[chosen]
-        times = edges[chosen] + lengths / np.pi  # An irrational share is at no zero of a sine.
-        forcing = sum(k * np.abs(system.forcing(t)) for k, t in zip(lengths, times, strict=True))
-        if not np.any(forcing):
-            return 0.0
-        shift = max(1 / edges[-1], -2 * float(np.min(system.sample(system.problem.sigma))))
-        inverse = self.solver.prepare(system.operator.plus_reaction(shift * system.mass))
-        return 1e-3 * largest(inverse(np.asarray(forcing / lengths.sum()), rough=True).values)
+        return 1e-3 * self.size_from_data()
 
     def __call__(self, vector: Floats) -> float:
         operator, n = self.system.operator, float(max(self.system.cut.grid.intervals))

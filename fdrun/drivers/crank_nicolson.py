@@ -29,12 +29,12 @@ from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.evolution import Evolution
 from fdrun.solvers.base import Inverse, Solver
 
-_DAMPED_STEPS = 2
+DAMPED_STEPS = 2
 
 
 def march(systems: Systems, evolution: Evolution, solver: Solver, observer: Observer) -> Solution:
     steps = evolution.steps(systems.final.cut.grid)
-    k, damped = evolution.end_time / steps, min(_DAMPED_STEPS, steps)
+    k, damped = evolution.end_time / steps, min(DAMPED_STEPS, steps)
     times = k * np.concatenate([np.arange(2 * damped) / 2, np.arange(damped, steps + 1)])
     timeline = Timeline(evolution, functools.partial(solution_of, systems), observer)
     after = State(0.0, initial_vector(evolution, systems.final))
@@ -50,7 +50,7 @@ def march(systems: Systems, evolution: Evolution, solver: Solver, observer: Obse
         current = systems.at(times[step] if euler else times[step] - k / 2)
         if current is not system:
             system, operator = current, current.operator.plus_reaction(2 / k * current.mass)
-            inverse = solver.prepare(operator, solves=steps + _DAMPED_STEPS)
+            inverse = solver.prepare(operator, solves=steps + DAMPED_STEPS)
             old = system.forcing(times[step] if euler else times[step - 1])
             if step == 1 and not can_grow(system):
                 _check_stability(system, inverse, k, steps)

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from fdrun import limits
 from fdrun.arrays import EPSILON, Floats
 from fdrun.errors import FormulaError
 from fdrun.formulas import algebra
@@ -149,7 +150,8 @@ class _Integral:
             result = self._by_panels(u, others)
         else:
             for table in self._tables:
-                chosen = np.isfinite(u) & (table.way * (u - self.start) >= 0)
+                distance = table.way * (u - self.start)
+                chosen = (distance >= 0) & (distance < limits.MAGNITUDE)
                 result[chosen] = table(u[chosen])
         return result.reshape(np.broadcast(*args).shape)
 

@@ -50,13 +50,13 @@ _MISSING = {
         "real and the imaginary part in two runs. Declare a constant under 'parameters'.",
     ),
     "u": (
-        "Terms that depend on u are not offered, except in 'integrals'. For a term that is linear "
-        "in u, use sigma, or a convection or robin condition."
+        "Only beta, sigma, source, capacity, a wall's flux or h, and 'integrals' may depend on u. "
+        "Write a nonlinear wall as {flux: ...}, which is beta du/dn."
     ),
     **dict.fromkeys(
         "vw",
-        "A second unknown is not offered: fdrun solves one scalar equation. Declare a constant "
-        "under 'parameters'.",
+        "A second unknown is not offered, nor are coupled equations: fdrun solves for u alone. "
+        "Declare a constant under 'parameters'.",
     ),
     **dict.fromkeys(["nx", "ny", "nz"], "The normal exists only in boundary data and jumps."),
 }

@@ -14,6 +14,7 @@ from fdrun.methods.base import Method
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.nonlinear import Nonlinear
 from fdrun.schema.builder import Builder
 from fdrun.schema.sections import ProblemSpec
 from fdrun.schema.statement import Fact, Statement
@@ -43,13 +44,20 @@ class Case(ABC):
     spec: Any
     """An instance of `schema`."""
     problem: Problem
+    """If the data depend on u, a linear problem that stands in for it."""
     exact: Data | None
+    nonlinear: Nonlinear | None = None
 
     # From the config to the problem, and back to the reader.
 
     @classmethod
     @abstractmethod
     def build(cls, spec: Any, builder: Builder) -> "Case": ...
+
+    @property
+    def as_typed(self) -> Problem:
+        """With u in its formulas, if it is nonlinear."""
+        return self.nonlinear.problem if self.nonlinear else self.problem
 
     @property
     @abstractmethod
@@ -77,6 +85,8 @@ class Case(ABC):
         """Why a method cannot take it, if it cannot."""
         if method.reads_exact and self.exact is None:
             return "'flux: exact' reads the exact solution, and the problem has none"
+        if self.nonlinear and not method.reach.nonlinear:
+            return "it takes linear problems only, and this one's data depend on u"
         return method.objection(self.problem)
 
     def preferred_method(self) -> str:

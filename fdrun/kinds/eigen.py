@@ -16,7 +16,7 @@ from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.wellposed import check_diffusion, check_materials
 from fdrun.drivers.modes import lowest_modes
 from fdrun.drivers.solution import Solution
-from fdrun.errors import IllPosedError, KeyPath, Mistake
+from fdrun.errors import IllPosedError, KeyPath, Mistake, in_problem
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
@@ -26,12 +26,13 @@ from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.nonlinear import laws
 from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
-from fdrun.schema.sections import Conditions, ConditionSpec, DiffusionSpec, MaterialSpec, Sided
+from fdrun.schema.sections import Conditions, ConditionSpec, DiffusionSpec, MaterialSpec, SidedLaw
 from fdrun.schema.statement import Fact, Statement
 from fdrun.schema.symmetry import with_symmetry
-from fdrun.schema.values import InSpace, Lowered, Section, Whole, list_of
+from fdrun.schema.values import Law, Lowered, Section, Whole, list_of
 from fdrun.schema.walls import build_conditions
 from fdrun.solvers.base import Solver
 
@@ -62,7 +63,7 @@ _EQUATION = Equation(
 class EigenMaterial(MaterialSpec):
     """What a material leaves out comes from the problem."""
 
-    capacity: InSpace | None = None
+    capacity: Law | None = None
 
 
 EigenMaterials = Annotated[
@@ -77,7 +78,7 @@ class EigenSpec(DiffusionSpec):
     count: Annotated[int, Field(ge=1, le=MOST_MODES), Whole] = 6
     """How many modes to find, from the lowest up."""
     materials: EigenMaterials | None = None  # type: ignore[assignment]
-    capacity: Sided = "1"
+    capacity: SidedLaw = "1"
     """The density of a membrane, or the heat capacity per volume."""
     boundary: Conditions | None = None
     """Conditions whose data are 0. By default Dirichlet."""
@@ -116,6 +117,12 @@ class Eigen(Case):
             coupling=materials.coupling(beta, None),
             modal=True,
         )
+        for law in laws(problem):
+            fix = "Nonlinear eigenproblems are not offered: take u out of it."
+            keys = (
+                law.key_of(k) for k, f in enumerate(law.formulas, 1) if "u" in f.program.variables
+            )
+            builder.wrong(in_problem(next(keys))[1:], f"it depends on u. {fix}")
         for k, condition in enumerate(problem.conditions):
             if condition.value.constant != 0 or "exact" in _data_of(spec.walls[k]):
                 builder.wrong(

@@ -6,14 +6,16 @@ from typing import Annotated, Literal, Self
 
 from fdrun.checks.agreement import disagreements
 from fdrun.checks.compatibility import check_compatibility
+from fdrun.checks.nonlinear import check_level, check_nonlinear
 from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
 from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.resonance import check_resonance
 from fdrun.checks.wellposed import check_diffusion, check_materials
+from fdrun.drivers.nonlinear_steady import solve_nonlinear
 from fdrun.drivers.solution import Solution
 from fdrun.drivers.steady import solve_steady
-from fdrun.errors import Mistake
+from fdrun.errors import ConfigError, Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Case, Equation, Ladder, register_kind
@@ -25,6 +27,7 @@ from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
+from fdrun.schema.nonlinearity import nonlinearity, stand_in
 from fdrun.schema.sections import DiffusionSpec
 from fdrun.schema.statement import Fact, Statement
 from fdrun.schema.symmetry import with_symmetry
@@ -81,7 +84,9 @@ class Elliptic(Case):
         if exact and not all(materials.typed("source")):
             source = derived.diffusion(exact, problem)
         problem = replace(problem, source=materials.data("source", source))
-        return cls(spec=spec, problem=problem, exact=exact)
+        nonlinear = nonlinearity(problem, builder, spec.guess)
+        problem = stand_in(problem, nonlinear, exact)
+        return cls(spec=spec, problem=problem, exact=exact, nonlinear=nonlinear)
 
     @property
     def equation(self) -> Equation:
@@ -96,6 +101,7 @@ class Elliptic(Case):
         yield from statement.field("source", "f", self.exact and self._source_of(self.exact))
         yield from statement.coupling(self.spec)
         yield from statement.boundary(self.spec.boundary)
+        yield from statement.guess(self.spec, self.nonlinear)
 
     def _source_of(self, exact: Data) -> Data:
         return derived.diffusion(exact, self.problem)
@@ -104,6 +110,10 @@ class Elliptic(Case):
         yield from check_materials(self.problem, self.spec, cuts[-1])
         yield from check_periodic(self.problem, self.spec, self.exact, cuts[-1])
         yield from check_diffusion(self.problem, self.exact, cuts)
+        if self.nonlinear:
+            yield from check_nonlinear(self.nonlinear, cuts[-1])
+            yield from check_level(self.nonlinear, cuts[-1])
+            return
         check_compatibility(self.problem, cuts[-1])
         check_resonance(self.problem, cuts[-1])
 
@@ -127,9 +137,17 @@ class Elliptic(Case):
         return intervals_for_velocity(self.problem)
 
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
+        if self.nonlinear:
+            frozen = method.discretise_fully(self.nonlinear.frozen, grid)
+            return solve_nonlinear(self.nonlinear, frozen, solver, self.problem)
         return solve_steady(method.discretise_fully(self.seen_by(method), grid), solver)
 
     def linear_system(self, method: Method, grid: Grid) -> Discretisation:
+        if self.nonlinear:
+            raise ConfigError(
+                "the problem's data depend on u, so it has no linear system to assemble. Put a "
+                "formula in the place of u, or solve it with 'run'."
+            )
         return method.discretise(self.seen_by(method), self.problem.cut(grid))
 
     @property
@@ -137,4 +155,5 @@ class Elliptic(Case):
         return (*OF_A_FIELD, *flow_quantities(self.problem))
 
     def expected_order(self, method: Method, ladder: Ladder) -> float:
-        return 1 if any(self._jumps(ladder)) else method.order
+        most = self.nonlinear and self.nonlinear.highest_order
+        return 1 if any(self._jumps(ladder)) else min(method.order, most or method.order)

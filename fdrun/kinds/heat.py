@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun.checks.agreement import disagreements, initial_disagreements
+from fdrun.checks.nonlinear import check_nonlinear
 from fdrun.checks.peclet import intervals_for_velocity, too_coarse_for_velocity
 from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import find_jump, narrow_data, rough_data
@@ -23,6 +24,7 @@ from fdrun.checks.wellposed import check_diffusion, check_materials
 from fdrun.drivers.alternating import alternate
 from fdrun.drivers.controlled import evolve
 from fdrun.drivers.crank_nicolson import march
+from fdrun.drivers.nonlinear_time import follow_nonlinear
 from fdrun.drivers.solution import Observer, Solution
 from fdrun.drivers.timeline import Systems
 from fdrun.errors import IllPosedError, Mistake, in_problem
@@ -71,11 +73,12 @@ class Heat(Case):
             exact=posed.exact,
             heating=posed.heating,
             evolution=evolution,
+            nonlinear=posed.nonlinear,
         )
 
     @property
     def equation(self) -> Equation:
-        return equation_of(self.spec, self.problem, steady=False)
+        return equation_of(self.spec, self.as_typed, steady=False)
 
     def facts(self, statement: Statement) -> Iterator[Fact]:
         return facts_in_time(self.spec, statement, self.evolution)
@@ -95,6 +98,8 @@ class Heat(Case):
         if jump := find_jump(self.problem.capacity, cuts[-1]):
             fix = "List the regions under 'materials', each with its own capacity."
             yield in_problem(jump.key), f"{jump.text}, which is not on an interface. {fix}"
+        if self.nonlinear:
+            yield from check_nonlinear(self.nonlinear, cuts[-1])
         if evolution.time_step is None:
             _ = evolution.schedule
         if evolution.coefficients_move:
@@ -146,7 +151,7 @@ class Heat(Case):
     def objection(self, method: Method) -> str | None:
         problem = self.evolution.problem
         plain = (problem.beta.constant, problem.capacity.constant, problem.sigma.constant)
-        if method.splits_axes and (None in plain or plain[2] != 0):
+        if method.splits_axes and not self.nonlinear and (None in plain or plain[2] != 0):
             return "it needs a constant beta and capacity, and no sigma"
         return super().objection(method)
 
@@ -174,6 +179,13 @@ class Heat(Case):
                 solution = replace(solution, warnings=(*solution.warnings, f"{long} {cure}"))
             return solution
 
+        if self.nonlinear:
+            frozen = method.discretise_fully(self.nonlinear.frozen, grid)
+            # Only typed data that move can change which places are singular.
+            still = self.exact is not None or not evolution.data_move
+            stand_in = (lambda t: self.problem) if still else evolution.seen_at
+            return follow_nonlinear(frozen, evolution, solver, observer, stand_in)
+
         def discretise(problem: Problem) -> Discretisation:
             seen = replace(problem, revealed=self.exact) if method.reads_exact else problem
             return method.discretise_fully(seen, grid)
@@ -195,9 +207,10 @@ class Heat(Case):
     def expected_order(self, method: Method, ladder: Ladder) -> float:
         if any(self._jumps(ladder)):
             return 1
+        order = min(method.order, (self.nonlinear and self.nonlinear.highest_order) or np.inf)
         if self.evolution.time_step is None and not method.splits_axes:
-            return method.order
+            return order
         grids = (Grid.over(self.problem.box, n) for n in (64, 128))
         coarse, fine = map(self.evolution.longest_step, grids)
         in_time = 2 * round(math.log2(coarse / fine), 2) if coarse > fine > 0 else 0
-        return min(method.order, in_time or method.order)
+        return min(order, in_time or order)

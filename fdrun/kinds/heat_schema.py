@@ -13,14 +13,16 @@ from fdrun.problems import derived
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.evolution import Evolution
+from fdrun.problems.nonlinear import Nonlinear
 from fdrun.schema.builder import Builder
 from fdrun.schema.materials import MaterialsBuilder
-from fdrun.schema.sections import Constants, DiffusionSpec, MaterialSpec, Sided
+from fdrun.schema.nonlinearity import nonlinearity, stand_in, without_u
+from fdrun.schema.sections import Constants, DiffusionSpec, MaterialSpec, SidedLaw
 from fdrun.schema.symmetry import with_symmetry
 from fdrun.schema.values import (
     Constant,
     InSpace,
-    InTime,
+    Law,
     Lowered,
     Number,
     Scope,
@@ -58,7 +60,7 @@ class Every(Section):
 class HeatMaterial(MaterialSpec):
     """What a material leaves out comes from the problem."""
 
-    capacity: InTime | None = None
+    capacity: Law | None = None
     """Density times specific heat."""
     initial: InSpace | None = None
 
@@ -81,9 +83,9 @@ class HeatSpec(DiffusionSpec):
 
     kind: Annotated[Literal["heat"], Lowered]
     materials: _Materials | None = None  # type: ignore[assignment]
-    source: Sided | None = None
+    source: SidedLaw | None = None
     """It heats: its sign is opposite to that of an elliptic problem's source."""
-    capacity: Sided = "1"
+    capacity: SidedLaw = "1"
     """Density times specific heat."""
     diffusivity: Constants = Field(default=["1"])
     """Short for beta with capacity 1. One number, or one for each axis."""
@@ -114,6 +116,8 @@ class Posed:
     """The source, with the sign that it is typed with."""
     initial: Data | None
     steady: bool
+    nonlinear: Nonlinear | None
+    """If the data depend on u. `problem` and `heating` then stand in for them."""
 
 
 def pose(spec: HeatSpec, builder: Builder) -> Posed:
@@ -147,12 +151,20 @@ def pose(spec: HeatSpec, builder: Builder) -> Posed:
         heating = heating_of(exact, problem)
     heating = materials.data("source", heating)
     problem = replace(problem, source=heating.map(lambda formula: formula * -1))
-    return Posed(problem, exact, heating, _initial(materials, exact, needed=not steady), steady)
+    initial = _initial(materials, exact, needed=not steady)
+    if spec.guess is not None and not steady:
+        fix = "Remove it, or use 'end_time: steady'."
+        builder.wrong(["guess"], f"it has no effect in time, where 'initial' is the start. {fix}")
+    # A steady problem may start from its initial data, but never from its exact solution.
+    start = initial if not steady or all(materials.typed("initial")) else None
+    nonlinear = nonlinearity(problem, builder, spec.guess if steady else None, start)
+    problem, heating = stand_in(problem, nonlinear, exact), without_u(heating, nonlinear, exact)
+    return Posed(problem, exact, heating, initial, steady, nonlinear)
 
 
 def heating_of(exact: Data, problem: Problem) -> Data:
     """capacity (u_t + velocity · grad u) - div(beta grad u) + sigma u"""
-    capacity, spreading = problem.capacity, derived.diffusion(exact, problem)
+    capacity, spreading = derived.along(exact, problem.capacity), derived.diffusion(exact, problem)
     return Data.combined(
         derived.EXACT, lambda u, c, lu: c * u.derivative("t") - lu, exact, capacity, spreading
     )
@@ -229,6 +241,7 @@ def evolution_of(spec: HeatSpec, builder: Builder, posed: Posed) -> Evolution:
         time_step=step,
         snapshots=tuple(snapshots),
         times=tuple(sorted({*times, *snapshots})),
+        nonlinear=posed.nonlinear,
     )
 
 

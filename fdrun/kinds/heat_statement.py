@@ -83,7 +83,8 @@ def facts_in_space(spec: HeatSpec, statement: Statement) -> Iterator[Fact]:
 
 
 def facts_in_time(spec: HeatSpec, statement: Statement, evolution: Evolution) -> Iterator[Fact]:
-    yield from facts_in_space(spec, replace(statement, problem=evolution.problem))
+    typed = evolution.nonlinear.problem if evolution.nonlinear else evolution.problem
+    yield from facts_in_space(spec, replace(statement, problem=typed))
     start = statement.exact and statement.exact.map(lambda formula: at_time(formula, 0.0))
     yield from statement.field("initial", "u(t = 0)", start)
     if evolution.initial.branches:

@@ -38,7 +38,8 @@ class SteadyHeat(Elliptic):
     @classmethod
     def of(cls, spec: HeatSpec, builder: Builder, posed: Posed) -> "SteadyHeat":
         problem = replace(posed.problem, kind=Elliptic.kind)
-        every = (*filter(None, [posed.exact]), *coefficients(problem), *forcing_data(problem))
+        typed = posed.nonlinear.problem if posed.nonlinear else problem
+        every = (*filter(None, [posed.exact]), *coefficients(typed), *forcing_data(typed))
         if moving := next((data for data in every if data.uses("t")), None):
             builder.wrong(
                 ["end_time"],
@@ -51,14 +52,16 @@ class SteadyHeat(Elliptic):
             exact=posed.exact,
             heating=posed.heating,
             initial=posed.initial,
+            nonlinear=posed.nonlinear,
         )
 
     @property
     def equation(self) -> Equation:
-        return equation_of(self.spec, self.problem, steady=True)
+        return equation_of(self.spec, self.as_typed, steady=True)
 
     def facts(self, statement: Statement) -> Iterator[Fact]:
-        yield from facts_in_space(self.spec, statement)
+        yield from facts_in_space(self.spec, replace(statement, problem=self.as_typed))
+        yield from statement.guess(self.spec, self.nonlinear)
         yield Fact("end_time", "", "steady", origin=TYPED)
 
     def doubts(self, ladder: Ladder) -> Iterator[Mistake]:

@@ -23,6 +23,7 @@ from fdrun.geometry.grid import Grid
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.ghosts import gaps
 from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows
+from fdrun.operators.point_fits import fitted_values
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
 from fdrun.patches.chart import Resolution
@@ -75,6 +76,7 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
         warnings=(*_notes(plan), *warnings[:1]),
         unserved=_unserved(plan),
         patchwork=patchwork,
+        sources=sources,
         samplers=[part.sample for part in rows],
         held=np.concatenate(held),
         links=ties.links,
@@ -85,6 +87,8 @@ def refined(problem: Problem, grid: Grid, discretise: Discretise, order: int) ->
 @dataclass(frozen=True, kw_only=True)
 class Composite(Discretisation):
     patchwork: Patchwork
+    sources: Sequence[Callable[[float], Floats]]
+    """Each patch's part of `data`."""
     samplers: Sequence[Callable[[Data, float], Floats]]
     """Of each patch after the base grid."""
     held: Ints
@@ -100,6 +104,27 @@ class Composite(Discretisation):
 
     def function(self, vector: Floats, t: float | None) -> Reconstruction:
         return CompositeFunction(self.problem, self.patchwork, self.unused, vector, t)
+
+    def weights(self, patch: int, points: Floats, side: Ints) -> Sparse:
+        """One patch's own interpolant at points of these materials, as weights on a vector."""
+        patchwork, starts = self.patchwork, self.patchwork.starts
+        if patch < len(patchwork.nests):
+            part = patchwork.nests[patch].part
+            return self.from_grid(patch, fitted_values(part, points, side, self.order))
+        weights = patchwork.spectral[patch - len(patchwork.nests)].weights(points, side)
+        return shifted(weights, int(starts[patch]), int(starts[-1]))
+
+    def from_grid(self, patch: int, weights: Sparse) -> Sparse:
+        """Weights on one grid's nodes, as weights on a vector. In it, unused nodes hold zero."""
+        patchwork, starts = self.patchwork, self.patchwork.starts
+        weights.eliminate_zeros()
+        weights = patchwork.nests[patch].on_used(weights) if patch else weights
+        weights = shifted(weights, int(starts[patch]), int(starts[-1]))
+        unused = self.unused[np.isin(self.unused.entries, weights.indices)]
+        for owner, which in patchwork.by_owner(unused.points):
+            own = unused[which]
+            weights = weights + weights[:, own.entries] @ self.weights(owner, own.points, own.side)
+        return weights
 
     @cached_property
     def pieces(self) -> Ints:

@@ -4,6 +4,7 @@ from fdrun.formulas import Formula
 from fdrun.formulas.expression import NORMAL
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.sites import rewritten
 
 EXACT = "exact"
 """The key of the exact solution, and of all data that come from it."""
@@ -11,6 +12,11 @@ EXACT = "exact"
 
 def _normal_derivative(u: Formula, dimension: int) -> Formula:
     return Formula.total([u.derivative(k) * Formula.variable(NORMAL[k]) for k in range(dimension)])
+
+
+def along(exact: Data, data: Data) -> Data:
+    """Data that may depend on u, with the exact solution in its place."""
+    return rewritten(data, lambda law, u: law.substitute(u=u), exact) if data.uses("u") else data
 
 
 def diffusion(exact: Data, problem: Problem) -> Data:
@@ -25,16 +31,23 @@ def diffusion(exact: Data, problem: Problem) -> Data:
             terms.append(hoop * (problem.revolution * factors[0]))
         return Formula.total([*terms, sigma * u * -1])
 
-    return Data.combined(EXACT, build, exact, problem.beta, problem.sigma, *problem.advection)
+    coefficients = (along(exact, c) for c in (problem.beta, problem.sigma, *problem.advection))
+    return Data.combined(EXACT, build, exact, *coefficients)
 
 
 def boundary_value(exact: Data, a: Data, b: Data, dimension: int) -> Data:
     """a u + b du/dn"""
     return Data.combined(
-        EXACT, lambda u, a, b: a * u + b * _normal_derivative(u, dimension), exact, a, b
+        EXACT,
+        lambda u, a, b: a * u + b * _normal_derivative(u, dimension),
+        exact,
+        along(exact, a),
+        along(exact, b),
     )
 
 
 def flux(exact: Data, beta: Data, dimension: int) -> Data:
     """beta du/dn"""
-    return Data.combined(EXACT, lambda u, k: k * _normal_derivative(u, dimension), exact, beta)
+    return Data.combined(
+        EXACT, lambda u, k: k * _normal_derivative(u, dimension), exact, along(exact, beta)
+    )

@@ -16,9 +16,10 @@ from fdrun.formulas.program import Program
 from fdrun.geometry.grid import Grid
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.nonlinear import Nonlinear
 from fdrun.problems.schedule import SAME_TIME, Schedule, plan
 from fdrun.problems.switches import Places, branch_levels
-from fdrun.problems.time_factors import at_time, time_factors
+from fdrun.problems.time_factors import at_time, time_factors, with_number
 
 _KEPT_PROBLEMS = 256
 _PLACES = 12
@@ -36,6 +37,8 @@ class Evolution:
     snapshots: tuple[float, ...]
     times: tuple[float, ...]
     """Of the history, in order. The snapshots' are among them."""
+    nonlinear: Nonlinear | None = None
+    """If the data depend on u. `problem` then only stands in for it."""
 
     def longest_step(self, grid: Grid) -> float:
         """For a method with fixed steps."""
@@ -76,8 +79,12 @@ class Evolution:
 
     @cached_property
     def _moving(self) -> list[Formula]:
-        every = (*coefficients(self.problem), *forcing_data(self.problem))
-        return [f for data in every for f in data.distinct if "t" in f.program.variables]
+        problem = self.nonlinear.problem if self.nonlinear else self.problem
+        every = (*coefficients(problem), *forcing_data(problem))
+        moving = [f for data in every for f in data.distinct if "t" in f.program.variables]
+        values = self.nonlinear.some_values if self.nonlinear else [0.0]
+        at_values = {f.expr: f for u in values for f in (with_number(g, "u", u) for g in moving)}
+        return moving if self.nonlinear is None else list(at_values.values())
 
     @cached_property
     def _switching_levels(self) -> list[tuple[Program, bool]]:
@@ -86,7 +93,7 @@ class Evolution:
 
     @cached_property
     def _factors(self) -> list[Program] | None:
-        factors = None if self.coefficients_move else time_factors(self._moving)
+        factors = None if self.coefficients_move or self.nonlinear else time_factors(self._moving)
         return None if factors is None else [Program(factor) for factor in factors]
 
     def linear_factors(self, t: float) -> Floats | None:
@@ -113,20 +120,7 @@ class Evolution:
         """The problem with the coefficients that it has at one time. Its data still depend on t."""
         if not self.coefficients_move:
             return replace(self.problem, time=t)
-        problem = self.problem
-
-        def frozen(data: Data) -> Data:
-            return replace(data, formulas=tuple(at_time(formula, t) for formula in data.formulas))
-
-        return replace(
-            problem,
-            beta=frozen(problem.beta),
-            sigma=frozen(problem.sigma),
-            capacity=frozen(problem.capacity),
-            velocity=tuple(map(frozen, problem.velocity)),
-            conditions=tuple(replace(c, a=frozen(c.a), b=frozen(c.b)) for c in problem.conditions),
-            time=t,
-        )
+        return with_coefficients_at(self.problem, t)
 
     def coefficients_at(self, t: float) -> tuple[Expr, ...]:
         """Two times at which these are equal can share a discretisation."""
@@ -147,6 +141,23 @@ class Evolution:
         return dict(zip(COORDINATES, points, strict=False)) | dict(
             zip(NORMAL, normals, strict=False)
         )
+
+
+def with_coefficients_at(problem: Problem, t: float) -> Problem:
+    """The problem at one time. Its data still depend on t."""
+
+    def frozen(data: Data) -> Data:
+        return replace(data, formulas=tuple(at_time(formula, t) for formula in data.formulas))
+
+    return replace(
+        problem,
+        beta=frozen(problem.beta),
+        sigma=frozen(problem.sigma),
+        capacity=frozen(problem.capacity),
+        velocity=tuple(map(frozen, problem.velocity)),
+        conditions=tuple(replace(c, a=frozen(c.a), b=frozen(c.b)) for c in problem.conditions),
+        time=t,
+    )
 
 
 def coefficients(problem: Problem) -> Iterator[Data]:

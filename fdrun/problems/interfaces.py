@@ -37,6 +37,8 @@ class Coupling:
     contacts: tuple[Contact, ...] = ()
     contact_fluxes: Data | None = None
     """The beta du/dn that goes with `values`, if those are a whole solution and not g itself."""
+    within: Data | None = None
+    """Its difference adds to the gain across a periodic wall within one material."""
 
     @property
     def adds_gain(self) -> bool:
@@ -118,4 +120,8 @@ class PeriodicWall(Interface):
 
     def jumps(self, t: float = 0.0) -> tuple[Floats, Floats]:
         (g, q), same = super().jumps(t), self.side == self.beyond
-        return np.where(same, self.gain, g + self.gain * self.coupling.adds_gain), q * ~same
+        gain = self.gain
+        if self.coupling.within is not None:
+            near, far = self.limits(self.coupling.within, t)
+            gain = gain + (far - near)
+        return np.where(same, gain, g + self.gain * self.coupling.adds_gain), q * ~same

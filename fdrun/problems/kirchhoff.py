@@ -8,6 +8,7 @@ If beta is a function of position times one of u, the last term is zero: conduct
 and a conservative scheme stays so. Otherwise that term is a source, and a flux on the edges.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +26,8 @@ from fdrun.problems.time_factors import at_time, with_number
 _APART = 0.0713
 """Each β₀ is set off by a multiple of this share. Materials that conduct alike at u₀ only would
 otherwise seem to be one, and the corners between them smooth."""
-_MOST_ROUNDS = 120
+_MOST_ROUNDS, _LONGEST_STEP = 120, 8
+"""Of the inverse. A step is at most so many times the size of u and w."""
 _LOOKS = 16
 """The values between u₀ and u at which beta must be positive too."""
 
@@ -53,7 +55,7 @@ class Kirchhoff:
             if rest.constant is not None:
                 return rest
             at_reference = at_time(with_number(rest, "u", u.expr.value), time)
-            return at_reference * (1 + _APART * (1 + numbers[formula.expr]) ** 0.5)
+            return at_reference * (1 + _APART * math.sqrt(1 + numbers[formula.expr]))
 
         def frozen(formula: Formula, u: Formula) -> Formula:
             return at_time(factors(formula)[0], time) * level(formula, u)
@@ -124,7 +126,8 @@ class Kirchhoff:
             step = np.where(valid, -misfit / rho, np.inf)
             noise = 4 * EPSILON * (np.abs(w) + np.abs(start) + np.abs(u * rho))
             solved = valid & (np.abs(misfit) <= noise)
-            ahead = u + step
+            reach = _LONGEST_STEP * (np.abs(u) + np.abs(w) + np.abs(start))
+            ahead = u + np.clip(step, -reach, reach)
             good = (ahead >= low) & (ahead <= high) & (np.abs(step) <= last / 2)
             ahead = np.where(good | np.isinf(high - low), ahead, _between(low, high, start))
             done = solved | ~np.isfinite(ahead) | (ahead == u)

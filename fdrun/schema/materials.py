@@ -10,7 +10,7 @@ from fdrun.problems import derived
 from fdrun.problems.data import Data
 from fdrun.problems.interfaces import Contact, Coupling
 from fdrun.schema.builder import Builder
-from fdrun.schema.sections import DiffusionSpec, Jump, Sides
+from fdrun.schema.sections import LAWS, DiffusionSpec, Jump, Sides
 from fdrun.schema.walls import unique_names
 
 
@@ -51,17 +51,18 @@ class MaterialsBuilder:
     def typed(self, key: str) -> list[tuple[str, Formula] | None]:
         """For each material, where its formula was typed and the formula; None if it has none."""
         builder, common = self.builder, getattr(self.spec, key, None)
+        role = "law" if key in LAWS else "field"
         if isinstance(common, Sides):
             if self.spec.interface is not None and not self.listed:
-                return [(key, builder.formula([key, side], text, "field")) for side, text in common]
+                return [(key, builder.formula([key, side], text, role)) for side, text in common]
             fix = "Give each material its own." if self.listed else "Add one, or give one formula."
             builder.wrong([key], f"inside and outside need an interface. {fix}")
             common = common.inside
-        shared = None if common is None else (key, builder.formula([key], common, "field"))
+        shared = None if common is None else (key, builder.formula([key], common, role))
         found = [shared] * self.partition.count
         for k, material in enumerate(self.listed):
             if (text := getattr(material, key, None)) is not None:
-                formula = builder.formula(["materials", k, key], text, "field")
+                formula = builder.formula(["materials", k, key], text, role)
                 found[k] = f"materials.{k}.{key}", formula
         return found
 

@@ -16,8 +16,10 @@ from fdrun import limits
 from fdrun.errors import quote
 from fdrun.schema.values import (
     Constant,
+    FluxLaw,
     InSpace,
     InTime,
+    Law,
     Lowered,
     Number,
     OnEdge,
@@ -47,6 +49,18 @@ Sided = Annotated[
 ]
 
 
+class LawSides(Sides):
+    inside: Law
+    outside: Law
+
+
+SidedLaw = Annotated[
+    Annotated[Law, Tag("scalar")] | Annotated[LawSides, Tag("mapping")], Discriminator(_shape)
+]
+LAWS = ("beta", "sigma", "source", "capacity")
+"""The keys of a material that may depend on u."""
+
+
 def _exact_or(value: Any, handler: Any) -> Any:
     return "exact" if lowered(value) == "exact" else handler(value)
 
@@ -65,8 +79,8 @@ class Robin(Section):
 class Convection(Section):
     """beta du/dn = h (ambient - u)"""
 
-    h: InTime
-    """The heat transfer coefficient."""
+    h: Law
+    """The heat transfer coefficient. It may depend on u."""
     ambient: Datum
     """The temperature of the surroundings."""
 
@@ -93,8 +107,8 @@ class ConditionSpec(Section):
     neumann: Datum | None = None
     """du/dn along the outward normal, or the word `exact`."""
     robin: Robin | None = None
-    flux: Datum | None = None
-    """beta du/dn, the flow per area that enters the body."""
+    flux: Annotated[FluxLaw, WrapValidator(_exact_or)] | None = None
+    """beta du/dn, the flow per area that enters the body. It may depend on u."""
     convection: Convection | None = None
     where: WallText | None = None
     """The part of the boundary: a region, or left, right, bottom, top, xmin ... zmax."""
@@ -152,10 +166,10 @@ class MaterialSpec(Section):
     """By default its place in the list, from 1."""
     where: RegionText | None = None
     """The first material whose `where` holds applies. One without it takes the rest."""
-    beta: InTime | None = None
+    beta: Law | None = None
     """The conductivity."""
-    sigma: InTime | None = None
-    source: InTime | None = None
+    sigma: Law | None = None
+    source: Law | None = None
     exact: InTime | None = None
     velocity: Velocity | None = None
 
@@ -228,14 +242,16 @@ class DiffusionSpec(ProblemSpec):
     materials: Materials | None = None
     contacts: Contacts | None = None
     """Poor contacts between materials."""
-    beta: Sided = "1"
+    beta: SidedLaw = "1"
     """The conductivity."""
-    sigma: Sided = "0"
+    sigma: SidedLaw = "0"
     velocity: Velocity | None = None
     """One formula for each axis."""
     exact: Sided | None = None
     """Gives errors, and any data left out."""
-    source: Sided | None = None
+    source: SidedLaw | None = None
+    guess: InSpace | None = None
+    """Where Newton's method starts, if beta, sigma, source, flux or h depends on u."""
     jump: Jump | None = None
     boundary: Conditions | None = None
     """One condition, or a list whose first matching `where` wins."""

@@ -1,5 +1,6 @@
 """A problem as a list of facts: each datum, and whether it was typed, derived or a default."""
 
+import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
+from fdrun.problems.nonlinear import Nonlinear
 from fdrun.schema.sections import (
     COORDINATE_SYSTEMS,
     ConditionSpec,
@@ -130,11 +132,24 @@ class Statement:
         elif spec.convection:
             yield Fact(key, "beta du/dn", "h (ambient - u)")
             yield from self.typed(key, "h", spec.convection.h)
-            ambient = implied and implied.map(lambda value: value / a.formulas[0])
+            ambient = (
+                self.exact
+                and implied
+                and Data.combined(
+                    implied.key, operator.truediv, implied, derived.along(self.exact, a)
+                )
+            )
             yield from self.datum(key, "ambient", spec.convection.ambient, ambient)
         else:
             symbol = "beta du/dn" if spec.flux else "du/dn" if spec.neumann else "u"
             yield from self.datum(key, symbol, spec.flux or spec.neumann or spec.dirichlet, implied)
+
+    def guess(self, spec: DiffusionSpec, nonlinear: Nonlinear | None) -> Iterator[Fact]:
+        """Where Newton's method starts, in a steady problem."""
+        yield from self.typed("guess", "u", spec.guess)
+        if nonlinear and spec.guess is None:
+            start = nonlinear.guess or nonlinear.kirchhoff.reference
+            yield from self.computed("guess", "u", start, DEFAULT)
 
     def origin(self, key: str) -> str:
         return TYPED if key in self.spec.model_fields_set else DEFAULT
@@ -162,7 +177,7 @@ class Statement:
         key: str,
         symbol: str,
         text: str | Sides | None,
-        role: str = "edge",
+        role: str = "flux",
         origin: str = TYPED,
     ) -> Iterator[Fact]:
         if isinstance(text, Sides):

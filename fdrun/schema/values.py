@@ -62,6 +62,8 @@ class Scope:
         extras = {
             "field": time,
             "edge": time + NORMAL[: self.dimension],
+            "law": (*time, "u"),
+            "flux": (*time, *NORMAL[: self.dimension], "u"),
             "integrand": time + fields,
         }
         extra = extras.get(role, ())
@@ -114,6 +116,8 @@ Constant = Annotated[str, _formula("constant")]
 InSpace = Annotated[str, _formula("space")]
 InTime = Annotated[str, _formula("field")]
 OnEdge = Annotated[str, _formula("edge")]
+Law = Annotated[str, _formula("law")]
+FluxLaw = Annotated[str, _formula("flux")]
 OfSolution = Annotated[str, _formula("integrand")]
 Step = Annotated[str, _formula("step")]
 RegionText = Annotated[str, _formula("region")]

@@ -57,7 +57,7 @@ def _condition(
     if spec.robin:
         kind, a, b, text = "robin", typed(spec.robin.a), typed(spec.robin.b), spec.robin.value
     elif spec.convection:
-        kind, a, b, text = "robin", typed(spec.convection.h), beta, spec.convection.ambient
+        kind, a, b, text = "robin", typed(spec.convection.h, "law"), beta, spec.convection.ambient
         if (a.constant or 0) < 0:
             fix = "Heat flows from hot to cold, so give a positive number."
             builder.wrong([*path, "convection", "h"], f"it is {a.constant:g}. {fix}")
@@ -73,5 +73,5 @@ def _condition(
         value = derived.boundary_value(known, a, b, len(builder.box))
     else:
         factor = a.formulas[0] if spec.convection else Formula(1)
-        value = typed(text, "edge").map(lambda formula: formula * factor)
+        value = typed(text, "flux").map(lambda formula: formula * factor)
     return Condition(kind, a, b, value, builder.region([*path, "where"], spec.where, "wall"), name)

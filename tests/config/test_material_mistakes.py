@@ -45,7 +45,7 @@ WALLS = "problem:\n  box: [[0, 1], [0, 1]]\n  boundary:\n    - {name: a, flux: 1
         (WALLS + "    - {dirichlet: 0, where: rigth}", 5, "Did you mean 'right'"),
         (START + "tolerance: 2", 4, "below 1"),
         (START + "  source: exp(4*i*x)", 4, "Complex numbers are not offered"),
-        (START + "  source: u - v", 4, "depend on u are not offered"),
+        (START + "  source: u - v", 4, "oupled equations"),
         (START + "  source: x*v", 4, "second unknown is not offered"),
         (START + "  domain: x < 2.5 mm", 4, "units such as 'mm' are not read"),
     ],
