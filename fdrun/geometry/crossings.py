@@ -8,9 +8,12 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 
+_DIGITS = np.array([1, 3, 9])
+"""A step's components, each -1, 0 or 1, are the digits of a number from -13 to 13."""
+
 
 def _key(node: Ints, step: Ints) -> Ints:
-    return np.asarray(node * 27 + 3 ** np.arange(len(step)) @ (step + 1))
+    return np.asarray(node * 27 + (_DIGITS[: len(step)] @ step + 13))
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ class Crossings:
         if not len(self):
             return np.full(len(node), -1)
         wanted = _key(node, step)
-        place = np.minimum(np.searchsorted(self._keys, wanted), len(self) - 1)
-        return np.where(self._keys[place] == wanted, place, -1)
+        place = self._keys.searchsorted(wanted)
+        return np.where(self._keys.take(place, mode="clip") == wanted, place, -1)
 
 
 @dataclass(frozen=True)

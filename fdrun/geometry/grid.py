@@ -54,7 +54,7 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(count + 1 for count in self.intervals)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -62,7 +62,7 @@ class Grid:
     def spacing(self) -> Floats:
         return np.asarray(np.diff(self.box)[:, 0] / self.intervals)
 
-    @property
+    @cached_property
     def h(self) -> float:
         """The spacing along the longest side."""
         return float(self.spacing[np.argmax(np.diff(self.box))])

@@ -90,18 +90,21 @@ class Region:
 
     def survey(self, low: Floats, high: Floats) -> Ints:
         """INSIDE or OUTSIDE for the boxes that are wholly so, and EDGE for those in doubt."""
-        least, most = self.level.bounds(low, high)
-        if len(low) > 1 and self._angular:
-            # theta jumps across y = 0, so its bounds are tight only on each side of it.
-            across = np.flatnonzero((low[1] < 0) & (high[1] >= 0) & (least <= 0) & (most >= 0))
-            top, bottom = high[:, across], low[:, across]
-            top[1], bottom[1] = -5e-324, 0.0
-            halves = (
-                self.level.bounds(low[:, across], top),
-                self.level.bounds(bottom, high[:, across]),
-            )
-            least[across], most[across] = np.min(halves, axis=(0, 1)), np.max(halves, axis=(0, 1))
+        least, most = self.bounds(low, high)
         return np.asarray((least > 0).astype(np.int8) - (most < 0))
+
+    def bounds(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Numbers that enclose the level on each box."""
+        if len(low) == 1 or not self._angular:
+            return self.level.bounds(low, high)
+        # theta jumps across y = 0, so its bounds are tight only on each side of it.
+        count, across = low.shape[1], np.flatnonzero((low[1] < 0) & (high[1] >= 0))
+        low, high = np.hstack([low, low[:, across]]), np.hstack([high, high[:, across]])
+        high[1, across], low[1, count:] = -5e-324, 0.0
+        least, most = self.level.bounds(low, high)
+        least[across] = np.minimum(least[across], least[count:])
+        most[across] = np.maximum(most[across], most[count:])
+        return least[:count], most[:count]
 
     def normal(self, points: Floats, nudge: Floats | None = None) -> Floats:
         """The outward unit normal.
@@ -180,5 +183,7 @@ def points_around(points: Floats, distance: Floats) -> Floats:
 
 
 def _state(level: Formula, points: Floats, roundoff: Floats) -> Ints:
+    if not points.size:
+        return np.zeros(points.shape[1:], dtype=np.int8)
     values = level.raw(points_around(points, roundoff))
     return np.asarray((~(values <= 0)).all(axis=0).astype(np.int8) - (values < 0).all(axis=0))

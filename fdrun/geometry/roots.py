@@ -22,6 +22,8 @@ def find_roots(
     """
     count = start.shape[1]
     result = np.zeros(count)
+    if not count:
+        return result
     todo = np.arange(count)
     size = np.abs(step).max(axis=0, initial=0)
     tolerance = EPSILON * (np.abs(start).max(axis=0, initial=0) / size + 1) * 2
@@ -63,7 +65,7 @@ def find_gaps(
     for _ in range(rounds):
         a = start[:, segment] + left * step[:, segment]
         b = a + width * step[:, segment]
-        doubt = region.level.bounds(np.minimum(a, b), np.maximum(a, b))[1] > 0
+        doubt = region.bounds(np.minimum(a, b), np.maximum(a, b))[1] > 0
         if not doubt.any():
             break
         segment, left, middle = segment[doubt], left[doubt], (a[:, doubt] + b[:, doubt]) / 2

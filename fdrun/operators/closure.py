@@ -86,7 +86,7 @@ def _close(edges: Edges, order: int, try_sharp: Ints) -> tuple[Closure, Ints]:
     poorest_last = np.argsort(-polynomials.degree, kind="stable")
     fallbacks = Counter(step for step in steps[poorest_last] if step != FULL)
     warnings = _warnings(edges, polynomials, order, growing)
-    if len(cramped) and not warnings:
+    if len(cramped) and not warnings and edges.sites.needs_slope.any():
         warnings = _narrow_passage(edges, order)
     sharp = np.flatnonzero(polynomials.degree > order + 1)
     return Closure(ghosts, tuple(fallbacks.items()), warnings), sharp

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.cut import Cut
 from fdrun.operators.ghosts import Ghosts, closed_rows, rows_near_edges
-from fdrun.operators.operator import Sparse
+from fdrun.operators.operator import Sparse, thinned
 from fdrun.operators.stencil import Stencil
 
 _SHIFTS = (0.15, 2.0, 30.0)
@@ -60,15 +60,12 @@ def _dense_steps(block: Sparse, start: Floats) -> Floats:
 
 
 def _sparse_steps(block: Sparse, start: Floats) -> Floats:
-    """The same. The negligible entries go to the diagonal, so that smooth modes keep their λ."""
-    kept = block.copy()
-    kept.data[np.abs(kept.data) < _NEGLIGIBLE] = 0
-    kept.eliminate_zeros()
-    kept, moved = kept.tocsc(), block.sum(axis=1) - kept.sum(axis=1)
+    """The same, for many nodes."""
+    one = sparse.eye_array(len(start), format="csc")
+    thin = thinned(block, np.arange(len(start)), _NEGLIGIBLE).tocsc()
     modes = []
     for shift in _SHIFTS:
-        matrix = sparse.diags_array(shift - moved, format="csc") - kept
-        factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        factors = splu(shift * one - thin, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
         mode = start
         for _ in range(_STEPS):
             mode = 2 * shift * factors.solve(mode) - mode

@@ -49,6 +49,18 @@ def stacked(matrices: Sequence[Sparse]) -> Sparse:
     return sparse.csr_array((data, columns, lengths.cumsum(dtype=index)), (len(lengths) - 1, width))
 
 
+def thinned(matrix: Sparse, diagonal: Ints, least: Floats | float) -> Sparse:
+    """Without the entries below each row's `least`. They are added to its column `diagonal`, so
+    that the rows still give the same for a constant, and nearly the same for a smooth field."""
+    count = matrix.shape[0]
+    rows = np.arange(count, dtype=matrix.indptr.dtype).repeat(np.diff(matrix.indptr))
+    keep = np.flatnonzero(np.abs(matrix.data) >= take(least, rows))
+    starts = keep.searchsorted(matrix.indptr).astype(matrix.indptr.dtype)
+    kept = sparse.csr_array((matrix.data[keep], matrix.indices[keep], starts), matrix.shape)
+    moved = matrix.sum(axis=1) - kept.sum(axis=1)
+    return kept + sparse_rows(diagonal[:, None], moved[:, None], matrix.shape[1])
+
+
 def combine(*products: tuple[Sparse | None, Sparse]) -> Sparse:
     """Σ left @ right, where None is the identity."""
     rights = [right.tocsr() for _, right in products]

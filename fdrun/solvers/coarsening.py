@@ -117,11 +117,8 @@ def _symmetric(network: Network) -> Network:
 
     Two listed nodes meet halfway. A bulk node or an unused one cannot change, so it decides.
     """
-    links = network.links.copy()
-    for direction, jump in enumerate(network.jumps):
-        opposite = direction + 1 if jump < 0 else direction - 1
-        neighbour = network.place(network.nodes + jump)
-        returning = network.table.links[opposite, neighbour]
-        listed = neighbour < len(network.nodes)
-        links[direction] = np.where(listed, (links[direction] + returning) / 2, returning)
-    return replace(network, links=links)
+    opposite = np.arange(len(network.links))[:, None] ^ 1
+    neighbour = network.place(network.nodes + network.jumps[:, None])
+    returning = network.table.links[opposite, neighbour]
+    listed = neighbour < len(network.nodes)
+    return replace(network, links=np.where(listed, (network.links + returning) / 2, returning))

@@ -17,6 +17,7 @@ import numpy as np
 from fdrun import clock, threads
 from fdrun.arrays import Floats, largest
 from fdrun.errors import IllPosedError, SolveError
+from fdrun.solvers.band import as_band
 from fdrun.solvers.coarsening import coarse_shape, coarsen
 from fdrun.solvers.direct import factorise
 from fdrun.solvers.layout import BLACK, RED, BulkRows, ListedRows, Transfer, lay_out, runs_of
@@ -24,8 +25,6 @@ from fdrun.solvers.network import Network
 
 __all__ = ["Cycle", "runs_of"]
 
-_HALF_SWEEPS = np.array([RED, BLACK, RED, BLACK])
-"""Two Gauss-Seidel sweeps, before the coarse-grid correction and again after it."""
 _OVER_RELAXATION = {2: 1.17, 3: 1.25}
 """By dimension, in the bulk. It saves a quarter of the cycles."""
 
@@ -72,13 +71,15 @@ class _Level:
 
 class Cycle:
     def __init__(
-        self, network: Network, finest: Network | None = None, twice: bool = False
+        self, network: Network, finest: Network | None = None, twice: bool = False, sweeps: int = 2
     ) -> None:
         """`finest` may give the first level better rows than those it is coarsened from.
 
         With `twice`, the middle levels are visited twice. Each level blurs an interface a little,
-        so without that the iterations grow with n.
+        so without that the iterations grow with n. `sweeps` are those of Gauss-Seidel, before the
+        coarse-grid correction and again after it.
         """
+        self._half_sweeps = np.array([RED, BLACK] * sweeps)
         self._twice = twice
         self._kernels = clock.load("fdrun.solvers.kernels")
         self._omega = _OVER_RELAXATION[len(network.shape)]
@@ -106,7 +107,7 @@ class Cycle:
         seams = level.seams
 
         def relax(low: int, high: int, low_step: int, high_step: int) -> None:
-            sweeps = _HALF_SWEEPS, self._omega, low, high, low_step, high_step
+            sweeps = self._half_sweeps, self._omega, low, high, low_step, high_step
             self._kernels.relax(e, r, level.bulk, level.listed, *sweeps)
 
         def relax_part(part: tuple[int, int]) -> None:
@@ -201,7 +202,7 @@ def _direct_solver(network: Network) -> Callable[[Floats, Floats], None]:
     diagonal = matrix.diagonal()
     matrix.setdiag(np.where(diagonal == 0, 1, diagonal * (1 + _REGULARISATION)))
     try:
-        inverse = factorise(matrix) if network.size else np.copy
+        inverse = (as_band(matrix) or factorise(matrix)) if network.size else np.copy
     except IllPosedError:
         raise SolveError("multigrid's coarsest grid has lost the shape.") from None
 

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import spilu
 
 from fdrun.arrays import Floats, Ints
 from fdrun.errors import IllPosedError, SolveError
-from fdrun.operators.operator import Operator, Sparse
+from fdrun.operators.operator import Operator, Sparse, thinned
 from fdrun.operators.stencil_rows import stencil_rows
 from fdrun.solvers.direct import factorise, structure, superlu_errors
 from fdrun.solvers.krylov import LinearMap
@@ -24,6 +24,9 @@ from fdrun.solvers.nested import Likeness, NestedExtras, nested_cycle
 from fdrun.solvers.network import Network
 
 _FEW_ROWS = 2000
+_NEGLIGIBLE = 5e-4
+"""Of a row's largest entry. Most of a fit's weights are smaller, and cost no iteration if they are
+left out of the preconditioner. At 1e-2 they cost several."""
 
 
 def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network) -> LinearMap:
@@ -35,7 +38,7 @@ def with_edge_rows(approximate: LinearMap, operator: Operator, network: Network)
         return _with_patches(approximate, operator)
     # In 2D the rows along an edge form a thin ring, which has no fill. In 3D they form a shell.
     exact = len(network.shape) < 3 or len(operator.rows) < _FEW_ROWS
-    edges = _Block(operator, np.arange(len(operator.rows)), exact=exact)
+    edges = _Block(operator, np.arange(len(operator.rows)), exact=exact, thin=True)
     # A row whose node almost touches a wall is huge, and so is its residual.
     links, sinks, leak = (part[..., network.place(edges.rows)] for part in network.table)
     usual = links.sum(axis=0) + sinks.sum(axis=0) + leak
@@ -97,10 +100,16 @@ def _for_nested_grids(operator: Operator, likeness: Likeness) -> LinearMap:
 class _Block:
     """Some of the irregular rows of minus the operator, as a system for their own unknowns."""
 
-    def __init__(self, operator: Operator, places: Ints, *, exact: bool) -> None:
+    def __init__(
+        self, operator: Operator, places: Ints, *, exact: bool, thin: bool = False
+    ) -> None:
         self.rows, self.reaction = operator.rows[places], operator.row_reaction[places]
         whole = len(places) == len(operator.rows)
         self.coupling = operator.coupling if whole else operator.coupling[places]
+        if thin and len(places):
+            sizes = np.append(np.abs(self.coupling.data), 0)  # The last row may be empty.
+            largest = np.maximum.reduceat(sizes, self.coupling.indptr[:-1])
+            self.coupling = thinned(self.coupling, self.rows, _NEGLIGIBLE * largest)
         block = sparse.csr_array(sparse.diags_array(self.reaction) - self.coupling[:, self.rows])
         self.diagonal = block.diagonal()
         has_extras = np.any(self.rows >= operator.cut.grid.size)

@@ -152,12 +152,16 @@ def add_term(
     weights: tuple[float, ...],
     runs: Ints,
 ) -> None:
-    """out += coefficient · Σ weights (u[i + jump] - u[i]), with one coefficient or one a node."""
+    """out += coefficient · Σ weights (u[i + jump] - u[i]), with one coefficient or one a node.
+
+    The jumps are taken two at a time: the compiler will not vectorise a loop that reads more.
+    """
     for run in range(len(runs)):
-        first = runs[run, 0]
-        for k in range(runs[run, 1] - first):
-            i = _index(first + k)
-            total, centre = 0.0, u[i]
-            for m in range(len(jumps)):
-                total += weights[m] * (u[_index(first + jumps[m] + k)] - centre)
-            out[i] += total if coefficient is None else coefficient[i] * total
+        first, count = _index(runs[run, 0]), _index(runs[run, 1] - runs[run, 0])
+        for m in range(0, len(jumps), 2):
+            one, other = _index(runs[run, 0] + jumps[m]), _index(runs[run, 0] + jumps[m + 1])
+            on_one, on_other = weights[m], weights[m + 1]
+            for k in range(count):
+                centre = u[first + k]
+                total = on_one * (u[one + k] - centre) + on_other * (u[other + k] - centre)
+                out[first + k] += total if coefficient is None else coefficient[first + k] * total

@@ -34,7 +34,9 @@ class Multigrid(Iterative):
             return Direct().prepare(operator)
         network = stand_in(operator)
         true_rows = with_true_rows(network, operator) if operator.nearest_neighbours else None
-        cycle = Cycle(network, true_rows, twice=operator.cut.partition.count > 1)
+        # The network is so unlike a stencil of high order that a second sweep saves no iteration.
+        sweeps = 1 if operator.stencil.order > 2 else 2
+        cycle = Cycle(network, true_rows, operator.cut.partition.count > 1, sweeps)
 
         def approximate(r: Floats) -> Floats:
             e = np.zeros(len(r))

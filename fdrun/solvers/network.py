@@ -32,6 +32,8 @@ _NEAREST_CUT_WALL = 0.05
 _SAMPLES = 999
 """Nodes that are looked at to find a coefficient's commonest value. A poor choice costs only time
 and memory, since more nodes are then listed."""
+_FEW_NODES = 100_000
+"""Up to this many, a table of every node's place is cheaper than searching for some."""
 
 
 class Conductances(NamedTuple):
@@ -85,7 +87,7 @@ class Network:
         shared = np.repeat(self.bulk_links, 2)
         return Conductances(
             links=np.column_stack([self.links, shared, np.zeros_like(shared)]),
-            sinks=np.pad(self.sinks, ((0, 0), (0, 2))),
+            sinks=np.hstack([self.sinks, np.zeros((len(shared), 2))]),
             leak=np.append(self.leak, [self.bulk_leak, 0]),
         )
 
@@ -99,11 +101,19 @@ class Network:
 
     def place(self, nodes: Ints) -> Ints:
         """The column of `table` for each node."""
+        if self.bulk.size <= _FEW_NODES:
+            return self._places.take(nodes, mode="clip")
         column = np.searchsorted(self.nodes, nodes)
         no_node = -1  # What a search past the last listed node finds.
         listed = np.append(self.nodes, no_node)[column] == nodes
         in_bulk = self.bulk.take(nodes, mode="clip")
         return np.where(listed, column, np.where(in_bulk, self.bulk_column, self.unused_column))
+
+    @cached_property
+    def _places(self) -> Ints:
+        places = self.unused_column - self.bulk.ravel().astype(np.intp)
+        places[self.nodes] = np.arange(len(self.nodes))
+        return places
 
     def matrix(self) -> tuple[Sparse, Ints]:
         """The matrix, and the nodes that its rows belong to."""
