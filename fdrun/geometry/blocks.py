@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fdrun.geometry.grid import Grid
 from fdrun.geometry.partition import Partition
 from fdrun.geometry.quadrature import Rule, Surface, cut_rule
 from fdrun.geometry.region import Region
+from fdrun.geometry.shelf import kept
 from fdrun.geometry.survey import survey_lattice
 
 _SMALLEST_BOX = 256
@@ -43,7 +44,12 @@ class Blocks:
             low, high = self.corners(first, last)
             return low - self.grid.roundoff, high + self.grid.roundoff
 
-        return survey_lattice(shape.survey, self.shape, padded, dtype=np.int16)
+        def states() -> Ints:
+            return survey_lattice(shape.survey, self.shape, padded, dtype=np.int16)
+
+        if isinstance(shape, Partition):
+            return states()
+        return kept(("survey", self, shape.condition), states).copy()
 
     def rules(
         self,
@@ -60,8 +66,10 @@ class Blocks:
         low, high = self.corners(index, index)
         if too_coarse is not None:
             low, high = _halved(low, high, too_coarse, _SMALLEST_BOX * self.grid.roundoff)
+        shapes, roundoff = tuple(region.condition for region in regions), self.grid.roundoff
         for part in batches(low.shape[1], 200_000 // points**self.grid.dimension):
-            yield cut_rule(regions, low[:, part], high[:, part], points, self.grid.roundoff)
+            given = low[:, part], high[:, part], points, roundoff
+            yield kept(("cut rule", shapes, *given), partial(cut_rule, regions, *given))
 
 
 def _halved(

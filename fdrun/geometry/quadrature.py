@@ -184,7 +184,7 @@ class _Nests:
         has_length = length > self.roundoff[axis[line[1:]], 0] / 8
         piece = np.flatnonzero((line[1:] == line[:-1]) & has_length)
 
-        nodes, weights = _legendre(self.points)
+        nodes, weights = legendre(self.points)
         parent = np.repeat(line[piece], self.points)
         points = lines.points[:, parent]
         coordinate = where[piece, None] + length[piece, None] * nodes
@@ -238,7 +238,7 @@ class _Nests:
 
 
 @functools.cache
-def _legendre(points: int) -> tuple[Floats, Floats]:
+def legendre(points: int) -> tuple[Floats, Floats]:
     """The nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2

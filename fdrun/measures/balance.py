@@ -6,9 +6,9 @@ A scheme that is not conservative leaks at a corner, and one that samples its da
 much or too little. Neither need show along a ladder of grids, but both show here.
 """
 
-import functools
 import itertools
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -76,9 +76,17 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
     return float(abs(missing) / (size / 2))
 
 
-@functools.lru_cache(maxsize=16)
+_true_sources: "WeakKeyDictionary[Problem, float]" = WeakKeyDictionary()
+
+
 def true_source(problem: Problem) -> float:
     """The integral of the source, on boxes that are halved until they resolve it."""
+    if problem not in _true_sources:
+        _true_sources[problem] = _integral_of_source(problem)
+    return _true_sources[problem]
+
+
+def _integral_of_source(problem: Problem) -> float:
     at_time = problem.source.map(lambda formula: formula.substitute(t=Formula(problem.time)))
     blocks, jumps = Blocks(problem.coarse_grid(), 2), at_time.jumps()
     regions, total = [problem.region, *problem.partition.regions, *jumps], 0.0

@@ -13,6 +13,9 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.geometry.blocks import Blocks
+from fdrun.geometry.quadrature import Rule
+from fdrun.geometry.shelf import Itself, kept
+from fdrun.measures.integrals import Quadrature
 
 
 @dataclass(frozen=True)
@@ -38,17 +41,82 @@ class Cutoff:
         """Its values and its gradient."""
         index = np.array(np.unravel_index(self.blocks.holding(points), self.blocks.shape))
         low, high = self.blocks.corners(index, index)
-        along = (points - low) / (high - low)
-        value, gradient = np.zeros(points.shape[1]), np.zeros(points.shape)
-        for corner in itertools.product((0, 1), repeat=len(points)):
-            upper = np.array(corner)[:, None]
-            factors = np.where(upper, along, 1 - along)
-            height = self.vertices[tuple(index + upper)]
-            value += height * factors.prod(axis=0)
-            for axis in range(len(points)):
-                others = np.delete(factors, axis, axis=0).prod(axis=0)
-                gradient[axis] += (1 if corner[axis] else -1) * height * others
-        return value, gradient / (high - low)
+        along, d = (points - low) / (high - low), len(points)
+        shape = self.vertices.shape
+        corners = np.ravel_multi_index(tuple(np.indices((2,) * d)), shape)
+        heights = self.vertices.take(corners[..., None] + np.ravel_multi_index(tuple(index), shape))
+        # Axis by axis: the rise of the values along it, and then everything interpolated in it.
+        rows = [heights.astype(float)]
+        for share in along:
+            rise = rows[0][1] - rows[0][0]
+            rows = [*(row[0] + share * (row[1] - row[0]) for row in rows), rise]
+        return rows[0], np.array(rows[1:]) / (high - low)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """A rule over a part of a weight's ramp, with the weight and its gradient at the points."""
+
+    rule: Rule
+    side: Ints
+    height: Floats
+    slope: Floats
+
+
+@dataclass(frozen=True)
+class Weight:
+    """A cutoff as one quadrature sees it."""
+
+    on_wall: Floats
+    on_interfaces: Floats
+    plateau: Bools
+    """The blocks in which it is 1."""
+    on_plateau: Bools
+    """The points of the quadrature's rule that lie in those."""
+    whole_blocks: Bools
+    """The regular blocks of its ramp."""
+    in_whole_blocks: Ramp
+    near_edges: Ramp
+
+    @classmethod
+    def of(cls, cutoff: Cutoff, quadrature: Quadrature, block: Ints) -> "Weight":
+        """`block` holds the block of each point of the quadrature's rule."""
+
+        def ramp_on(rule: Rule) -> Ramp:
+            side = quadrature.problem.partition.side_at(rule.points)
+            return Ramp(rule, side, *cutoff.at(rule.points))
+
+        plateau, ramp = cutoff.plateau(), cutoff.ramp()
+        whole = ramp & quadrature.regular
+        return cls(
+            on_wall=cutoff.at(quadrature.wall.rule.points)[0],
+            on_interfaces=cutoff.at(quadrature.interfaces[1].points)[0],
+            plateau=plateau,
+            on_plateau=plateau.ravel()[block],
+            whole_blocks=whole,
+            in_whole_blocks=ramp_on(quadrature.whole_blocks(whole)),
+            near_edges=ramp_on(quadrature.rule[ramp.ravel()[block]]),
+        )
+
+
+def weights_of_walls(
+    quadrature: Quadrature,
+    held: Bools,
+    depth: float,
+    avoid: Sequence[tuple[Floats, float]],
+    periodic: Sequence[int],
+) -> dict[int, Weight]:
+    """The `cutoffs` of the `held` points of the quadrature's wall, by their condition."""
+    wall, blocks = quadrature.boundary, quadrature.blocks
+
+    def build() -> list[tuple[int, Weight]]:
+        found = cutoffs(blocks, wall.points[:, held], wall.chosen[held], depth, avoid, periodic)
+        block = blocks.holding(quadrature.rule.points)
+        return [(k, Weight.of(cutoff, quadrature, block)) for k, cutoff in found.items()]
+
+    balls = np.array([[*centre, radius] for centre, radius in avoid])
+    key = "cutoffs", Itself(quadrature.rule), held, wall.chosen, depth, balls, *periodic
+    return dict(kept(key, build))
 
 
 def cutoffs(
@@ -72,12 +140,16 @@ def cutoffs(
         owner[tuple(index + np.array(corner)[:, None])] = walls
     _repeat(owner, periodic, owner >= 0)
     on_wall, side = owner >= 0, blocks.cells * blocks.grid.h
-    for _ in range(int(depth / side)):
+    reached, reach = 0, int(depth / side)
+    while reached < reach:
+        # A lone wall has no other to meet halfway, so it may double its reach at each step.
+        step = 1 if periodic or np.ptp(walls) else min(reached + 1, reach - reached)
         for axis in range(dimension):
             lines = np.moveaxis(owner, axis, 0)
-            for to, origin in ((lines[1:], lines[:-1]), (lines[:-1], lines[1:])):
+            for to, origin in ((lines[step:], lines[:-step]), (lines[:-step], lines[step:])):
                 np.copyto(to, origin, where=to < 0)
         _repeat(owner, periodic, on_wall)
+        reached += step
     for centre, radius in avoid:
         middle = np.rint(blocks.grid.steps(centre[:, None])[:, 0] / blocks.cells).astype(int)
         middle, count = np.minimum(middle, blocks.shape), int(radius / side)

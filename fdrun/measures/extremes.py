@@ -1,40 +1,21 @@
 """The largest value of a field, between the nodes and along the edges too.
 
-The best node is only within O(h²) of the peak. So a small lattice is laid around each promising
-start, moved to its best point, and shrunk, again and again.
+The best node is only within O(h²) of the peak. So `zoom` climbs from each promising start.
 """
 
-import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.roots import find_roots
+from fdrun.measures.zoom import Peak, zoom
 from fdrun.operators.reconstruction import Reconstruction
 
 EdgeValues = Callable[[Floats, Ints], Floats]
-Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
-"""From a lattice and the number of each point's start, the points as moved and their heights."""
 
 _STARTS = 6
-# By dimension: the lattice's points on each side of its centre, and how often it is shrunk.
-_HALF, _ROUNDS = (50, 6, 2), (3, 7, 12)
-
-
-@dataclass(frozen=True, order=True)
-class Peak:
-    height: float
-    point: Floats = field(compare=False)
-
-    @classmethod
-    def among(cls, points: Floats, heights: Floats) -> "Peak":
-        heights = np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf)
-        if not heights.size:
-            return cls(-np.inf, np.zeros(len(points)))
-        return cls(float(heights.max()), points[:, heights.argmax()])
 
 
 def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Peak:
@@ -67,7 +48,7 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Pea
             heights[valid] = sign * u(points[:, valid], sides[start[valid]])
         return points, heights
 
-    return max(best, _zoom(cut, grid.points(nodes), inside))
+    return max(best, zoom(cut.grid.spacing, grid.points(nodes), inside))
 
 
 def _on_edges(
@@ -75,7 +56,9 @@ def _on_edges(
 ) -> tuple[Peak, float]:
     """The peak on the edges, and the most that u changes from a crossing to its node."""
     cut, c = u.cut, u.cut.crossings
-    heights = sign * on_edge(c.point, c.side)
+    heights, free = sign * u.trace, np.isnan(u.trace)
+    if free.any():
+        heights[free] = sign * on_edge(c.point[:, free], c.side[free])
     best = Peak.among(c.point, heights)
     spread = largest(heights - sign * u.values.ravel()[c.node])
     if cut.grid.dimension > 1 and np.ptp(heights) > 0 and best.height + spread > to_beat:
@@ -102,22 +85,7 @@ def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: in
         values[out] = sign * on_edge(points[:, out], np.full(out.sum(), side))
         return points, values
 
-    return _zoom(cut, c.point, projected)
-
-
-def _zoom(cut: Cut, centres: Floats, sample: Sampler) -> Peak:
-    d, count = centres.shape
-    half, best = _HALF[d - 1], Peak.among(centres[:, :0], np.zeros(0))
-    lattice = np.array(list(itertools.product(range(-half, half + 1), repeat=d))).T / half
-    size = cut.grid.spacing[:, None]
-    for _ in range(_ROUNDS[d - 1] if count else 0):
-        points = (centres[:, :, None] + (size * lattice)[:, None, :]).reshape(d, -1)
-        points, heights = sample(points, np.repeat(np.arange(count), lattice.shape[1]))
-        best = max(best, Peak.among(points, heights))
-        heights = np.nan_to_num(heights, nan=-np.inf, neginf=-np.inf).reshape(count, -1)
-        centres = points.reshape(d, count, -1)[:, np.arange(count), heights.argmax(axis=1)]
-        size = size / half
-    return best
+    return zoom(cut.grid.spacing, c.point, projected, within)
 
 
 def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:

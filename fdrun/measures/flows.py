@@ -11,15 +11,15 @@ on the wall in question and 0 on the other held walls, that is its flow. Where t
 what w gets wrong is made up from the gradient.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Nodal, take
+from fdrun.arrays import Bools, Floats, Ints, Nodal, take
 from fdrun.drivers.solution import Solution
-from fdrun.geometry.quadrature import Rule
-from fdrun.measures.cutoffs import Cutoff, cutoffs
+from fdrun.measures.cutoffs import Ramp, Weight, weights_of_walls
 from fdrun.measures.integrals import Quadrature
 from fdrun.measures.integrands import nodal_gradient, with_gradient
 from fdrun.operators.reconstruction import Reconstruction
@@ -35,6 +35,16 @@ keeps its ramp away from the wall, and leaves a part of the domain for the balan
 
 
 @dataclass(frozen=True)
+class Sites:
+    """The points of a rule."""
+
+    points: Floats
+    side: Ints
+    read: Callable[[Reconstruction, bool], Floats]
+    """A field's values there, and its gradient too if that is asked for."""
+
+
+@dataclass(frozen=True)
 class Density:
     """One term of div(beta grad u): a coefficient of the problem, times a field if there is one."""
 
@@ -45,13 +55,11 @@ class Density:
         values = self.coefficient.on(quadrature.cut, t)
         return values if self.field is None else values * self.field.values
 
-    def at(self, problem: Problem, points: Floats, near_edge: bool) -> Floats:
-        side = problem.partition.side_at(points)
-        values = self.coefficient.at(points, side, t=problem.time)
+    def at(self, problem: Problem, sites: Sites) -> Floats:
+        values = self.coefficient.at(sites.points, sites.side, t=problem.time)
         if self.field is None:
             return values
-        field: Floats = self.field.evaluate(points, side, near_edge=near_edge)[0]
-        return values * np.nan_to_num(field)
+        return np.asarray(values * np.nan_to_num(sites.read(self.field, False)[0]))
 
 
 @dataclass(frozen=True)
@@ -69,10 +77,9 @@ class Advection:
         values.ravel()[nodes] = sum(v * slope for v, slope in zip(speeds, slopes, strict=True))
         return values
 
-    def at(self, problem: Problem, points: Floats, near_edge: bool) -> Floats:
-        side = problem.partition.side_at(points)
-        speeds = [speed.at(points, side, t=problem.time) for speed in problem.advection]
-        slopes = self.u.evaluate(points, side, gradient=True, near_edge=near_edge)[1:]
+    def at(self, problem: Problem, sites: Sites) -> Floats:
+        speeds = [v.at(sites.points, sites.side, t=problem.time) for v in problem.advection]
+        slopes = sites.read(self.u, True)[1:]
         return np.asarray(np.sum(speeds * np.nan_to_num(slopes), axis=0))
 
 
@@ -97,10 +104,11 @@ class Flows:
     def amounts(self) -> dict[str, tuple[Floats, Floats]]:
         """Each density's integral over each regular block, and its share at each other point."""
         quadrature, rule, problem = self.quadrature, self.quadrature.rule, self.problem
+        sites = Sites(rule.points, quadrature.side, quadrature.sample)
         return {
             name: (
                 quadrature.by_block(term.on_nodes(quadrature, problem.time)),
-                rule.weights * term.at(problem, rule.points, near_edge=True),
+                rule.weights * term.at(problem, sites),
             )
             for name, term in self.densities.items()
         }
@@ -112,10 +120,14 @@ class Flows:
         return weights * interface.jumps(self.problem.time)[1]
 
     @cached_property
+    def _coefficients(self) -> tuple[Floats, Floats]:
+        return self.quadrature.boundary.coefficients()
+
+    @cached_property
     def held(self) -> Bools:
         """The points of the wall at which the condition does not give q: it fixes u, or repeats."""
         wall, length = self.quadrature.boundary, np.ptp(self.problem.box, axis=1).max()
-        a, b = wall.coefficients()
+        a, b = self._coefficients
         return np.asarray((np.abs(a) * length > _STIFF_BIOT * abs(b)) | wall.periodic)
 
     @cached_property
@@ -127,7 +139,7 @@ class Flows:
     def along_wall(self) -> Floats:
         """The share of q at each point of the wall."""
         problem, wall, held = self.problem, self.quadrature.boundary, self.held
-        a, b = wall.coefficients()
+        a, b = self._coefficients
         factors = np.array(problem.axis_factors)[:, None]
         # With a diffusivity for each axis, the slope along a slanted wall carries heat out too.
         needed = held | (np.ptp(factors) > 0)
@@ -166,7 +178,7 @@ class Flows:
     @cached_property
     def conductance(self) -> Floats:
         """Roughly, by how much a unit change of u near each condition's wall moves its flow."""
-        a, b = self.quadrature.boundary.coefficients()
+        a, b = self._coefficients
         slope = np.where(self.held, 1 / self._depth, np.abs(a / np.where(self.held, 1, b)))
         beta = self._beta_on_wall * max(self.problem.axis_factors)
         return self._by_condition(self.quadrature.wall.rule.weights * beta * slope)
@@ -198,40 +210,39 @@ class Flows:
         `held` ones. The weights repeat along the `periodic` axes, so those walls' shares cancel."""
         if not wanted.any():
             return {}
-        wall, blocks = self.quadrature.boundary, self.quadrature.blocks
+        wall = self.quadrature.boundary
         places = singular_places(self.problem) if self.problem.dimension == 2 else ()
         avoid = [(tip, min(self._depth, p.clearance) / 2) for p in places for tip in p.tips]
-        points, walls = wall.points[:, held], wall.chosen[held]
         counted = self.along_wall * (held | ~wall.periodic)
-        flows = {}
-        for k, weight in cutoffs(blocks, points, walls, self._depth, avoid, periodic).items():
+        weights, flows = weights_of_walls(self.quadrature, held, self._depth, avoid, periodic), {}
+        for k, weight in weights.items():
             if k in wall.chosen[wanted] and k not in self.infinite:
-                left_to_wall = (wall.chosen == k) - weight.at(wall.points)[0]
+                left_to_wall = (wall.chosen == k) - weight.on_wall
                 flows[k] = self._from_interior(weight) + left_to_wall @ counted
         return flows
 
-    def _from_interior(self, weight: Cutoff) -> float:
+    def _from_interior(self, weight: Weight) -> float:
         """∮ w q"""
-        quadrature, blocks = self.quadrature, self.quadrature.blocks
-        plateau, ramp = weight.plateau(), weight.ramp()
-        block = blocks.holding(quadrature.rule.points)
-        on_plateau, on_ramp = plateau.ravel()[block], ramp.ravel()[block]
-        total = sum(
-            float(by_block[plateau].sum() + shares[on_plateau].sum())
-            for by_block, shares in self.amounts.values()
-        )
-        total += float(weight.at(quadrature.interfaces[1].points)[0] @ self.absorbed)
-        total += self._over_ramp(weight, quadrature.rule[on_ramp], near_edge=True)
-        whole = ramp & quadrature.regular
-        return total + self._over_ramp(weight, quadrature.whole_blocks(whole), near_edge=False)
+        total = float(weight.on_interfaces @ self.absorbed)
+        for by_block, shares in self.amounts.values():
+            total += float(by_block[weight.plateau].sum() + shares[weight.on_plateau].sum())
+        cut, whole = weight.near_edges, weight.in_whole_blocks
 
-    def _over_ramp(self, weight: Cutoff, rule: Rule, near_edge: bool) -> float:
-        problem, points = self.problem, rule.points
-        side = problem.partition.side_at(points)
-        gradient = self.solution.u.evaluate(points, side, gradient=True, near_edge=near_edge)[1:]
-        w, slope = weight.at(points)
-        beta = problem.beta.at(points, side, t=problem.time)
-        integrand = beta * (np.array(problem.axis_factors) @ (gradient * slope))
+        def by_fits(field: Reconstruction, gradient: bool) -> Floats:
+            return field.evaluate(cut.rule.points, cut.side, gradient=gradient, near_edge=True)
+
+        def by_nodes(field: Reconstruction, gradient: bool) -> Floats:
+            return self.quadrature.sample_blocks(field, weight.whole_blocks, gradient)
+
+        return total + self._over_ramp(cut, by_fits) + self._over_ramp(whole, by_nodes)
+
+    def _over_ramp(self, ramp: Ramp, read: Callable[[Reconstruction, bool], Floats]) -> float:
+        if not len(ramp.side):
+            return 0.0
+        problem, sites = self.problem, Sites(ramp.rule.points, ramp.side, read)
+        gradient = read(self.solution.u, True)[1:]
+        beta = problem.beta.at(sites.points, sites.side, t=problem.time)
+        integrand = beta * (np.array(problem.axis_factors) @ (gradient * ramp.slope))
         for term in self.densities.values():
-            integrand += w * term.at(problem, points, near_edge)
-        return float(np.nansum(rule.weights * integrand))
+            integrand += ramp.height * term.at(problem, sites)
+        return float(np.nansum(ramp.rule.weights * integrand))

@@ -15,9 +15,9 @@ from scipy import linalg
 
 from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.solution import Moment
+from fdrun.geometry.shelf import Shelf, shelf_in_use
 from fdrun.measures.measurement import Measurement
 from fdrun.measures.quantities import Quantity
-from fdrun.operators.shelf import Shelf
 from fdrun.problems.diffusion import Problem
 
 _MOST_WAITING, _MOST_BYTES = 256, 2e8
@@ -56,7 +56,7 @@ class Recorder:
         self._tolerance = min(max(_SHARE * grid_error, _TIGHTEST), _LOOSEST)
         self._waiting: list[Moment] = []
         self._earlier: Measurement | None = None
-        self._shelf = Shelf()
+        self.shelf = shelf_in_use() or Shelf()
         self._history = History(
             values={q.name: [] for q in watched}, noise={q.name: [] for q in watched}
         )
@@ -82,7 +82,7 @@ class Recorder:
         values = {q.name: np.full(len(moments), np.nan) for q in self._watched}
         noise = {name: curve.copy() for name, curve in values.items()}
         sensitivity = dict.fromkeys(values, 0.0)
-        with self._shelf.in_use():
+        with self.shelf.in_use():
             for k, moment in enumerate(moments):
                 wanted = [*others, *linear] if k in chosen or moment.key_time else others
                 if not wanted:

@@ -5,21 +5,33 @@ other block gets Gauss rules that follow the true edges.
 """
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Nodal
+from fdrun.arrays import Bools, Floats, Ints, Nodal
 from fdrun.geometry.blocks import Blocks, dilated
-from fdrun.geometry.quadrature import Rule, Surface
+from fdrun.geometry.quadrature import Rule, Surface, legendre
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
+from fdrun.geometry.shelf import Itself, kept
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import Interface
+
+
+@dataclass(frozen=True)
+class _Rules:
+    regular: Bools
+    rule: Rule
+    side: Ints
+    edges: Surface
+    wall: Surface
 
 
 class Quadrature:
@@ -35,34 +47,49 @@ class Quadrature:
         """The integrands may jump across the edges of `jumps`, and are `known` at those nodes."""
         self.problem, self.cut, self.blocks = problem, u.cut, u.blocks
         self._refined: dict[object, Quadrature] = {}
-        blocks, dimension = u.blocks, problem.dimension
-        self._taps = _block_weights(u.order + 2, blocks.cells)
-        state, known = blocks.survey(problem.region), u.smooth if known is None else known
-        self.regular: Bools = (state == INSIDE) & _reduce(
+        self._taps = _block_weights(u.order + 2, u.blocks.cells)
+        # Large blocks are used on fine grids only, where the edge hardly bends within one.
+        extra = (2 if u.blocks.cells > 2 else 4) - (problem.dimension == 3)
+        self.gauss_points = u.order // 2 + extra
+        nodes = u.smooth if known is None else known
+        edges = [tuple(r.condition for r in some) for some in (jumps, problem.wall_jumps)]
+        # Equal cuts with patches on them may still differ in where their boxes must be small.
+        plain = type(u).too_coarse is Reconstruction.too_coarse
+        key = "rules", u.shape, plain or Itself(u.cut), u.order, nodes, problem.revolution, *edges
+        rules = kept(key, lambda: self._rules(u, jumps, nodes))
+        self.regular = rules.regular
+        """The blocks that are integrated from the nodes."""
+        self.rule, self.side = rules.rule, rules.side
+        """In the other blocks."""
+        self.wall: Surface = rules.wall
+        """The boundary, with its outward normal."""
+        self._edges = rules.edges
+
+    def _rules(self, u: Reconstruction, jumps: Sequence[Region], known: Bools) -> _Rules:
+        problem, blocks = self.problem, self.blocks
+        state = blocks.survey(problem.region)
+        regular = (state == INSIDE) & _reduce(
             known, blocks, len(self._taps), lambda k, part: part, np.logical_and
         )
-        """The blocks that are integrated from the nodes."""
         if problem.partition.regions:
-            self.regular &= blocks.survey(problem.partition) != EDGE
+            regular &= blocks.survey(problem.partition) != EDGE
         for jump in jumps:
             # A block's nodal rule reaches past the block, and must not reach across the jump.
             near = (blocks.survey(jump) == EDGE)[None]
             for _ in range(-(-u.order // 2 // blocks.cells)):
                 near = dilated(near)
-            self.regular &= ~near[0]
+            regular &= ~near[0]
 
         regions = [problem.region, *problem.partition.regions, *jumps, *problem.wall_jumps]
-        # Large blocks are used on fine grids only, where the edge hardly bends within one.
-        self.gauss_points = u.order // 2 + (2 if blocks.cells > 2 else 4) - (dimension == 3)
-        others = ~self.regular & (state != OUTSIDE)
+        others = ~regular & (state != OUTSIDE)
         batches = list(blocks.rules(regions, others, self.gauss_points, u.too_coarse))
-        self.rule = weighted(problem, joined([rule for rule, _ in batches]))
-        """In the other blocks."""
-        self.side = problem.partition.side_at(self.rule.points)
-        self._edges = Surface(
+        rule = weighted(problem, joined([rule for rule, _ in batches]))
+        edges = Surface(
             weighted(problem, joined([surface.rule for _, surface in batches])),
             np.hstack([surface.normal for _, surface in batches]),
         )
+        wall = edges.edge_of(problem.region, self.cut.grid.roundoff)
+        return _Rules(regular, rule, problem.partition.side_at(rule.points), edges, wall)
 
     def under(self, problem: Problem) -> "Quadrature":
         """The same rules, for the problem at another time."""
@@ -88,11 +115,6 @@ class Quadrature:
         return float(self.by_block(1.0).sum() + self.rule.weights.sum())
 
     @cached_property
-    def wall(self) -> Surface:
-        """The boundary, with its outward normal."""
-        return self._edges.edge_of(self.problem.region, self.cut.grid.roundoff)
-
-    @cached_property
     def boundary(self) -> Boundary:
         """The conditions at the points of `wall`."""
         points, normal = self.wall.rule.points, self.wall.normal
@@ -109,12 +131,20 @@ class Quadrature:
         """A tensor Gauss rule on some regular blocks, for what is not smooth between blocks."""
         index, dimension = np.array(np.nonzero(chosen)), chosen.ndim
         low, high = self.blocks.corners(index, index)
-        nodes, weights = np.polynomial.legendre.leggauss(self.gauss_points)
+        nodes, weights = legendre(self.gauss_points)
         which = np.indices((self.gauss_points,) * dimension).reshape(dimension, 1, -1)
-        points = low[:, :, None] + (high - low)[:, :, None] * (nodes[which] + 1) / 2
-        sizes = np.prod((high - low)[:, :, None] * weights[which] / 2, axis=0)
+        points = low[:, :, None] + (high - low)[:, :, None] * nodes[which]
+        sizes = np.prod((high - low)[:, :, None] * weights[which], axis=0)
         owner = np.repeat(np.arange(index.shape[1]), which.shape[2])
         return weighted(self.problem, Rule(points.reshape(dimension, -1), sizes.ravel(), owner))
+
+    def sample_blocks(self, field: Reconstruction, chosen: Bools, gradient: bool = False) -> Floats:
+        """`evaluate` at the points of `whole_blocks`."""
+        if not field.linear:
+            points = self.whole_blocks(chosen).points
+            return field.evaluate(points, self.problem.partition.side_at(points), gradient=gradient)
+        along = legendre(self.gauss_points)[0]
+        return field.on_blocks(np.array(np.nonzero(chosen)), along, gradient=gradient)
 
     def by_block(self, nodal: Nodal) -> Floats:
         """The integral of a nodal field over each regular block; zero in the others."""
@@ -168,6 +198,7 @@ def joined(rules: Sequence[Rule]) -> Rule:
     )
 
 
+@functools.cache
 def _block_weights(width: int, cells: int) -> Floats:
     """The integral over a block of the interpolant through `width` nodes around each cell."""
     nodes, weights = np.polynomial.legendre.leggauss(width // 2)

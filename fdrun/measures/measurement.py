@@ -9,10 +9,11 @@ import numpy as np
 from fdrun.arrays import Floats, Ints, largest
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE, OUTSIDE
-from fdrun.measures.extremes import Peak, peak
+from fdrun.measures.extremes import peak
 from fdrun.measures.flows import Flows
 from fdrun.measures.integrals import Quadrature
 from fdrun.measures.integrands import Integrand, with_gradient
+from fdrun.measures.zoom import Peak
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import singular_places
@@ -63,8 +64,9 @@ class Measurement:
         wall, t = quadrature.boundary, self.problem.time
         values = self.problem.known_values(wall.points, wall.normal, wall.side, t)
         free = np.isnan(values)
-        normal = wall.normal[:, free]
-        values[free] = self.u.evaluate(wall.points[:, free], wall.side[free], normal=normal)[0]
+        if free.any():
+            normal = wall.normal[:, free]
+            values[free] = self.u.evaluate(wall.points[:, free], wall.side[free], normal=normal)[0]
         return values
 
     @cached_property
@@ -96,14 +98,18 @@ class Measurement:
         flows = self.flows
         return largest(np.nan_to_num((flows.gross + np.abs(flows.net)) / 2))
 
+    @cached_property
+    def _at_corners(self) -> tuple[Floats, Floats]:
+        places = [place.point for place in singular_places(self.problem) if place.exponent > 0]
+        corners = np.reshape(places, (-1, self.problem.dimension)).T
+        if not places:
+            return corners, np.zeros(0)
+        return corners, self.at(corners, self.problem.partition.side_of(corners))
+
     def peak(self, sign: int) -> Peak:
         """Of sign·u. It may lie at a corner, or on a wall that only a patch resolves."""
         if sign not in self._kept:
-            corners = np.reshape(
-                [place.point for place in singular_places(self.problem) if place.exponent > 0],
-                (-1, self.problem.dimension),
-            ).T
-            at_corners = self.at(corners, self.problem.partition.side_of(corners))
+            corners, at_corners = self._at_corners
             self._kept[sign] = max(
                 peak(self.u, sign, self.at),
                 Peak.among(corners, sign * at_corners),
@@ -135,9 +141,11 @@ def values_at(problem: Problem, u: Reconstruction, points: Floats, side: Ints, t
     values = np.full(len(side), np.nan)
     if problem.conditions:
         outer = np.flatnonzero(problem.region.locate(points, 4 * u.cut.grid.roundoff) == EDGE)
-        normal, side = problem.region.normal(points[:, outer]), side.copy()
+        side = side.copy()
         side[outer] = problem.side_within(points[:, outer], side[outer])
-        values[outer] = problem.known_values(points[:, outer], normal, side[outer], t)
+        if len(outer) and not all(c.b.constant for c in problem.conditions):
+            normal = problem.region.normal(points[:, outer])
+            values[outer] = problem.known_values(points[:, outer], normal, side[outer], t)
     rest = np.isnan(values)
     if rest.any():
         values[rest] = u(points[:, rest], side[rest])

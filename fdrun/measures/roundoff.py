@@ -5,6 +5,8 @@ import numpy as np
 from fdrun.arrays import EPSILON, largest
 from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError, SolveError
+from fdrun.geometry.shelf import Itself, kept
+from fdrun.operators.operator import Sparse
 from fdrun.solvers.direct import SINGULAR
 
 _MOST_CANCELLING = 4.0
@@ -20,13 +22,19 @@ def residual(solution: Solution) -> float | None:
     stencil, grid = operator.stencil, operator.cut.grid
     rows = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
     rows = rows + np.abs(stencil.reaction)
-    irregular = r[operator.rows] / (
-        abs(operator.coupling).sum(axis=1) / 2 + np.abs(operator.row_reaction)
-    )
+    sums = kept(("row sums", Itself(operator.coupling)), lambda: _sizes(operator.coupling).sum(1))
+    irregular = largest(r[operator.rows] / (sums / 2 + np.abs(operator.row_reaction)))
+    r[operator.rows] = 0
     at_nodes = operator.on_grid(r)
-    np.divide(at_nodes, rows, out=at_nodes, where=operator.on_grid(operator.regular))
-    r[operator.rows] = irregular
-    return largest(r) / (largest(u) or 1.0)
+    if np.ndim(rows):
+        np.divide(at_nodes, rows, out=at_nodes, where=operator.on_grid(operator.regular))
+    regular = largest(at_nodes) / (1.0 if np.ndim(rows) else float(rows))
+    return float(np.maximum(regular, irregular)) / (largest(u) or 1.0)
+
+
+def _sizes(matrix: Sparse) -> Sparse:
+    """As `abs`, which would first sort every row."""
+    return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def noise(solution: Solution) -> float:
@@ -52,7 +60,7 @@ def noise(solution: Solution) -> float:
         return level
     rounding = np.zeros(u.shape)
     data = system.data(system.problem.time)
-    terms = abs(operator.coupling) @ np.abs(u) + abs(operator.lift) @ np.abs(data)
+    terms = _sizes(operator.coupling) @ np.abs(u) + _sizes(operator.lift) @ np.abs(data)
     rounding[operator.rows] = EPSILON * terms
     response = largest(solution.inverse(rounding, rough=True).values)
     if response > 1e-3 * size > 0:

@@ -14,10 +14,10 @@ import numpy as np
 
 from fdrun import threads
 from fdrun.arrays import Floats, Ints, batches, distinct
+from fdrun.geometry import shelf
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
-from fdrun.operators import shelf
 from fdrun.operators.block_weights import Fitter, Weights
 from fdrun.operators.polynomials import Basis
 

@@ -16,9 +16,9 @@ from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.geometry.shelf import kept
 from fdrun.operators.block_fits import BlockFits
 from fdrun.operators.fornberg import fornberg
-from fdrun.operators.shelf import kept
 
 _LARGE_GRID = (np.inf, 256, 64)
 """By dimension, the intervals above which a block has four cells along a side, and not two."""
@@ -94,10 +94,11 @@ class Reconstruction:
         """
         grid, cells, width = self.cut.grid, self.blocks.cells, self.order + 2
         d, reach = grid.dimension, cells + width - 1
-        cell, offset = np.divmod(cells * along, 1)
-        lines = np.zeros((2, len(along), reach))
-        columns = cell.astype(np.intp)[:, None] + np.arange(width)
-        lines[:, np.arange(len(along))[:, None], columns] = _lagrange(offset, width)
+        lines, each = np.zeros((2, len(along), reach)), np.arange(len(along))[:, None]
+        for way in (-1e-9, 1e-9):  # On a grid line, the mean of the slopes in the two cells.
+            cell = (cells * along + way).astype(np.intp)
+            weights = _lagrange(cells * along - cell, width)
+            lines[:, each, cell[:, None] + np.arange(width)] += weights / 2
         first = grid.strides @ (cells * index - (width // 2 - 1))
         samples = self.values.take(first[:, None] + _window(grid, reach))
         rows = []
@@ -114,7 +115,8 @@ class Reconstruction:
         """Stands for the cut in the keys of a shelf. It is the same object for equal cuts."""
         cut, c = self.cut, self.cut.crossings
         regions = tuple(r and r.condition for r in (cut.domain, *cut.partition.regions))
-        return kept(("cut", cut.grid, regions, cut.side, cut.blocked, c.node, c.point), object)
+        arrays = cut.side, cut.blocked, c.node, c.point
+        return kept(("cut", cut.grid, cut.periodic, regions, *arrays), object)
 
     @cached_property
     def _fits(self) -> BlockFits:

@@ -10,10 +10,12 @@ from fdrun.checks.wellposed import cheap_cuts, check_probes, check_requests, unc
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, Variant, with_values
 from fdrun.errors import FormulaError, IllPosedError, Mistake, in_problem
+from fdrun.geometry.shelf import MOST_BYTES, Shelf, kept
 from fdrun.kinds import Case
 from fdrun.methods import METHODS
 from fdrun.methods.base import Method
 from fdrun.study import memory
+from fdrun.study.likeness import left_side
 from fdrun.study.one_run import Task
 
 
@@ -25,18 +27,21 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         return (experiment.describe(path, text + suffix) for path, text in mistakes)
 
     warnings: dict[object, str] = {}
-    with np.errstate(all="ignore"):
+    shelf = Shelf(MOST_BYTES if len(experiment.sweep) > 1 else 0)
+    with np.errstate(all="ignore"), shelf.in_use():
         # The limits first, for the whole sweep: they need no grid.
         for index in _extremes_first(experiment.sweep):
             variant = experiment.variant(index)
             too_large = _caught(_memory(experiment, index)) if local else ()
             steps = variant.case.over_limits(experiment.ladder)
             refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
+            shelf.tidy()
         for variant in map(experiment.variant, range(len(experiment.sweep))):
             posed = _caught(_ill_posed(variant, experiment))
             refuse(described(variant, [*posed, *_caught(_methods(experiment, variant.case))]))
             for path, text in variant.case.doubts(experiment.ladder):
                 warnings.setdefault(tuple(path), next(described(variant, [(path, text)])))
+            shelf.tidy()
     return list(warnings.values())
 
 
@@ -49,16 +54,17 @@ def _extremes_first(sweep: list[dict[str, float]]) -> list[int]:
 
 
 def _ill_posed(variant: Variant, experiment: Experiment) -> Iterator[Mistake]:
-    cuts, requests = cheap_cuts(variant.case.problem, experiment.ladder), variant.requests
-    yield from check_probes(variant.case.problem, variant.probes)
-    yield from check_requests(variant.case.problem, requests.lines, requests.integrands)
+    problem, requests = variant.case.problem, variant.requests
+    cuts = kept(("cuts", left_side(problem)), lambda: cheap_cuts(problem, experiment.ladder))
+    yield from check_probes(problem, variant.probes)
+    yield from check_requests(problem, requests.lines, requests.integrands)
     mistakes = False
     for mistake in variant.case.mistakes(cuts):
         mistakes = True
         yield mistake
     sampling = any(not (m.adds_patches or m.conservative) for m in experiment.methods)
     if sampling and not mistakes:
-        yield from uncrossed_conditions(variant.case.problem, cuts[-1])
+        yield from uncrossed_conditions(problem, cuts[-1])
 
 
 def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:

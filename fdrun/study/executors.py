@@ -5,6 +5,7 @@ Each executor yields the runs as they finish.
 
 import contextlib
 import functools
+import itertools
 import os
 import signal
 import threading
@@ -19,8 +20,10 @@ from fdrun import machine, threads
 from fdrun.config.experiment import Experiment
 from fdrun.study import memory
 from fdrun.study.cluster import on_cluster
+from fdrun.study.likeness import left_side
 from fdrun.study.one_run import Task, compute, failure
 from fdrun.study.parcel import Finished, Parcel, Started, lost, work
+from fdrun.study.reuse import Reuse
 
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 _WATCH_SECONDS = 0.5
@@ -42,9 +45,26 @@ def run(
 
 
 def in_turn(experiment: Experiment, tasks: Sequence[Task], started: Started) -> Finished:
-    for task in sorted(tasks, key=lambda task: task.n):
-        started(task)
-        yield task, compute(experiment, task, functools.partial(started, task))
+    for family in _families(experiment, tasks):
+        reuse = _reuse_within(family)
+        for task in family:
+            started(task)
+            yield task, compute(experiment, task, functools.partial(started, task), reuse)
+
+
+def _families(experiment: Experiment, tasks: Sequence[Task]) -> list[list[Task]]:
+    """The tasks that share a grid and all but the forcing, from the coarsest grid."""
+    variants = {task.variant for task in tasks}
+    likeness = {k: left_side(experiment.variant(k).case.problem) for k in variants}
+    families: dict[object, list[Task]] = {}
+    for task in sorted(tasks, key=lambda task: (task.n, task.method, task.variant)):
+        families.setdefault((task.n, likeness[task.variant]), []).append(task)
+    return list(families.values())
+
+
+def _reuse_within(family: Sequence[Task]) -> Reuse | None:
+    """A run that has no other to hand its work to lets go of it as early as it can."""
+    return Reuse(systems=len({task.variant for task in family}) > 1) if family[1:] else None
 
 
 def _start_worker(parent: int) -> None:
@@ -82,7 +102,11 @@ def in_processes(
     parcel, room = Parcel.of(experiment), machine.available()
     jobs = min(jobs, len(tasks), max(machine.cores(), 2))
     need = {task: memory.needed(experiment, task) for task in tasks}
-    waiting, retried = sorted(tasks, key=need.__getitem__, reverse=True), set()
+    families = _families(experiment, tasks)
+    # A family's runs of one method stay together, so that a worker can hand its work on.
+    waiting = sorted(itertools.chain(*families), key=need.__getitem__, reverse=True)
+    retried = set()
+    in_sweep = {t for f in families if len({t.variant for t in f}) > jobs for t in f}
     idle: list[Any] = []
     busy: dict[Any, tuple[Task, Any]] = {}
     try:
@@ -92,7 +116,7 @@ def in_processes(
             if task is not None and len(busy) < jobs:
                 pool = idle.pop() if idle else _worker(max(threads.count() // jobs, 1))
                 try:
-                    busy[pool.submit(work, parcel, task)] = task, pool
+                    busy[pool.submit(work, parcel, task, task in in_sweep)] = task, pool
                 except BrokenExecutor:  # The worker died while it was idle.
                     continue
                 waiting.remove(task)

@@ -1,5 +1,6 @@
 """One run: solve on one grid with one method, and measure the solution."""
 
+import contextlib
 import time
 import traceback
 from collections.abc import Callable
@@ -21,13 +22,16 @@ from fdrun.measures.history import Recorder
 from fdrun.measures.level import with_zero_mean
 from fdrun.measures.measurement import Measurement, values_at
 from fdrun.measures.norms import NORMS, OF_GRADIENT, measure_errors
+from fdrun.methods.base import Method
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import singular_places
+from fdrun.solvers.base import Solver
 from fdrun.solvers.direct import condition_number
 from fdrun.study.records import Field, Run, SolverReport, to_json
+from fdrun.study.reuse import Reuse
 
 Tell = Callable[[str], None]
 """Is told how far a long run has come, as in "t = 30 of 600"."""
@@ -74,11 +78,15 @@ def failure(experiment: Experiment, task: Task, message: str) -> Outcome:
     return Outcome(replace(blank_run(experiment, task), status="failed", message=message))
 
 
-def compute(experiment: Experiment, task: Task, tell: Tell = lambda text: None) -> Outcome:
+def compute(
+    experiment: Experiment, task: Task, tell: Tell = lambda text: None, reuse: Reuse | None = None
+) -> Outcome:
     """Whatever goes wrong becomes a failed run, so that it cannot sink the others."""
+    method, solver = experiment.methods[task.method], experiment.solver
+    loan = reuse.lend(method, solver) if reuse else contextlib.nullcontext((method, solver))
     try:
-        with np.errstate(all="ignore"), threads.serial_blas():
-            return _compute(experiment, task, tell)
+        with np.errstate(all="ignore"), threads.serial_blas(), loan as (method, solver):
+            return _compute(experiment, task, tell, method, solver)
     except IllPosedError as error:
         return replace(failure(experiment, task, str(error)), ill_posed=error.key)
     except FdrunError as error:
@@ -91,14 +99,16 @@ def compute(experiment: Experiment, task: Task, tell: Tell = lambda text: None) 
         return failure(experiment, task, f"{type(error).__name__} in {place}: {error}")
 
 
-def _compute(experiment: Experiment, task: Task, tell: Tell) -> Outcome:
-    variant, method = experiment.variant(task.variant), experiment.methods[task.method]
+def _compute(
+    experiment: Experiment, task: Task, tell: Tell, method: Method, solver: Solver
+) -> Outcome:
+    variant = experiment.variant(task.variant)
     start = clock.now()
     grid = Grid.over(variant.case.problem.box, task.n)
     watched = [variant.quantities[name] for name in variant.watched]
     recorder = Recorder(watched, variant.case.problem_at, variant.probes, task.n**-method.order)
     observer = Observer(recorder, _Progress(tell, variant.case.problem.time))
-    solution = variant.case.follow(method, grid, experiment.solver, observer)
+    solution = variant.case.follow(method, grid, solver, observer)
     seconds = clock.now() - start
 
     noise, residual = roundoff.noise(solution), roundoff.residual(solution)
@@ -128,15 +138,16 @@ def _compute(experiment: Experiment, task: Task, tell: Tell) -> Outcome:
     # Let go of the factors and the right-hand side, which take more memory than the solution.
     solution = replace(with_zero_mean(solution), discretisation=None, last_solve=None, inverse=None)
     del system, solved
-    measurement = Measurement(variant.case.problem, solution, variant.probes)
-    error = None
-    if variant.case.exact is not None:
-        run, error = _with_errors(run, variant.case.exact, measurement, noise)
-    unsolved = solution.solved.error + (solution.time_error or 0.0)
-    run = _with_quantities(run, variant, measurement, noise + unsolved)
-    if variant.case.problem.conditions:
-        run = replace(run, imbalance=imbalance(measurement.flows, own_totals, noise))
     run = replace(run, unserved=unserved, history=recorder.finish())
+    measurement = Measurement(variant.case.problem, solution, variant.probes)
+    error, unsolved = None, solution.solved.error + (solution.time_error or 0.0)
+    # The last state of a history has just been read at the same points.
+    with recorder.shelf.in_use() if run.history else contextlib.nullcontext():
+        if variant.case.exact is not None:
+            run, error = _with_errors(run, variant.case.exact, measurement, noise)
+        run = _with_quantities(run, variant, measurement, noise + unsolved)
+        if variant.case.problem.conditions:
+            run = replace(run, imbalance=imbalance(measurement.flows, own_totals, noise))
     return Outcome(Run.from_json(to_json(run)), _field(variant.case, solution, error))
 
 

@@ -15,7 +15,9 @@ from fdrun.config import plugins
 from fdrun.config.experiment import Experiment
 from fdrun.config.loading import load
 from fdrun.errors import ConfigError, SolveError
+from fdrun.study.likeness import left_side
 from fdrun.study.one_run import Outcome, Task, compute, failure
+from fdrun.study.reuse import Reuse
 from fdrun.version import __version__
 
 Finished = Generator[tuple[Task, Outcome], None, None]
@@ -67,9 +69,19 @@ def _digest(cls: type) -> str | None:
     return digest if digest == plugins.fingerprint(cls) else None
 
 
-def work(parcel: Parcel, task: Task) -> Outcome:
-    """What a worker is asked to call."""
-    return compute(_unpack(parcel), task)
+def work(parcel: Parcel, task: Task, hand_on: bool = False) -> Outcome:
+    """What a worker is asked to call. One that takes a run at a time may `hand_on` its work."""
+    experiment = _unpack(parcel)
+    if not hand_on:
+        _reuse.cache_clear()
+        return compute(experiment, task)
+    family = parcel, task.n, left_side(experiment.variant(task.variant).case.problem)
+    return compute(experiment, task, reuse=_reuse(family))
+
+
+@functools.lru_cache(maxsize=1)
+def _reuse(family: object) -> Reuse:
+    return Reuse(systems=True)
 
 
 @functools.lru_cache(maxsize=4)

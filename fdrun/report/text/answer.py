@@ -3,10 +3,16 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from fdrun.config.experiment import Variant
+from fdrun.errors import IllPosedError
+from fdrun.geometry.grid import roundoff
+from fdrun.geometry.region import EDGE
 from fdrun.report.blocks import NOTHING, PLUS_MINUS, Row, Table, joined, place, plain, values
 from fdrun.report.text.numbers import FAILED, bound, value_of
 from fdrun.study.bars import misses_a_feature
+from fdrun.study.records import Run
 from fdrun.study.results import Series, Study
 
 _EXTREMES = ("min", "max")
@@ -17,6 +23,27 @@ def shown_names(variant: Variant) -> list[str]:
     """The watched numbers, and then the extremes."""
     extremes = (name for name in _EXTREMES if name in variant.quantities)
     return list(dict.fromkeys([*variant.watched, *extremes]))
+
+
+def given_extremes(group: Sequence[Series]) -> list[str]:
+    """Those that nobody asked for, and that all the solutions merely take from a held wall."""
+    solved = [(s.variant, s.finest) for s in group if s.finest]
+    unasked = [name for name in _EXTREMES if name not in group[0].variant.watched]
+    return [name for name in unasked if solved and all(_is_given(name, *s) for s in solved)]
+
+
+def _is_given(name: str, variant: Variant, run: Run) -> bool:
+    problem, where = variant.case.problem, run.places.get(name)
+    if where is None or None in where or not problem.conditions:
+        return False
+    point = np.array(where)[:, None]
+    if problem.region.locate(point, 4 * roundoff(problem.box))[0] != EDGE:
+        return False
+    try:
+        wall = problem.boundary(point, np.zeros(point.shape), np.ones(1, dtype=np.intp))
+    except IllPosedError:  # A corner may lie just outside every condition's `where`.
+        return False
+    return wall.conditions[int(wall.chosen[0])].kind == "dirichlet"
 
 
 def subject(study: Study, variant: Variant | None = None) -> str:
@@ -53,6 +80,8 @@ def answer_table(study: Study, group: Sequence[Series], names: Sequence[str]) ->
 def sweep_table(study: Study, names: Sequence[str]) -> Table:
     """One line for each point of the sweep and method."""
     keys, everything = list(study.experiment.sweep[0]), study.series
+    given = given_extremes(everything)
+    names = [name for name in names if name not in given]
     rows = [
         [*swept_cells(s), *_source(s), *(cell for name in names for cell in _with_bar(s, name))]
         for s in everything

@@ -15,13 +15,15 @@ import numpy as np
 
 T = TypeVar("T")
 
-_MOST_BYTES = 3e8
+MOST_BYTES = 3e8
+_LEAST_BYTES = 1000
+"""What any item is taken to cost beside its arrays."""
 _HASHED = 16
 """The entries of an array that its hash is made from. All of them are compared."""
 
 
 class Shelf:
-    def __init__(self, most_bytes: float = _MOST_BYTES) -> None:
+    def __init__(self, most_bytes: float = MOST_BYTES) -> None:
         self._most_bytes, self.bytes = most_bytes, 0
         self._items: dict[Hashable, _Item] = {}
 
@@ -49,7 +51,7 @@ class Shelf:
         return item.value
 
     def put(self, key: tuple[Any, ...], value: object) -> None:
-        size = bytes_of(key) + bytes_of(value)
+        size = _LEAST_BYTES + bytes_of(key) + bytes_of(value)
         if size <= self.room:
             own = tuple(part.copy() if isinstance(part, np.ndarray) else part for part in key)
             self._items[_comparable(own)] = _Item(value, size)
@@ -61,6 +63,10 @@ class Shelf:
 
 
 _in_use: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+
+
+def shelf_in_use() -> Shelf | None:
+    return _in_use.get()
 
 
 def kept(key: tuple[Any, ...], build: Callable[[], T]) -> T:
@@ -92,7 +98,22 @@ def bytes_of(value: object) -> int:
         return value.nbytes
     if isinstance(value, tuple | list):
         return sum(map(bytes_of, value))
-    return sum(map(bytes_of, vars(value).values())) if dataclasses.is_dataclass(value) else 0
+    if not dataclasses.is_dataclass(value):
+        return 0
+    return sum(bytes_of(getattr(value, field.name)) for field in dataclasses.fields(value))
+
+
+class Itself:
+    """As a part of a key: this very object, and no other that is equal to it."""
+
+    def __init__(self, thing: object) -> None:
+        self.thing = thing
+
+    def __hash__(self) -> int:
+        return id(self.thing)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Itself) and self.thing is other.thing
 
 
 @dataclasses.dataclass
