@@ -1,5 +1,6 @@
 """What all tests share: seeded Hypothesis, and the command line run in this process."""
 
+import contextlib
 import sys
 from pathlib import Path
 
@@ -49,3 +50,13 @@ def own_registries(monkeypatch):
     yield
     for module in plugins.LOADED:
         sys.modules.pop(module, None)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A Dask scheduler with no workers yet."""
+    pytest.importorskip("distributed")
+    from local_cluster import Cluster
+
+    with contextlib.ExitStack() as stack:
+        yield Cluster(stack, tmp_path)

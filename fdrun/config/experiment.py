@@ -21,7 +21,7 @@ from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
 from fdrun.schema.builder import Builder
 from fdrun.schema.sections import ProblemSpec
-from fdrun.schema.values import Scope
+from fdrun.schema.values import Scope, Section
 from fdrun.solvers.base import Solver
 
 
@@ -117,8 +117,8 @@ class Experiment:
 
     def resolved(self) -> dict[str, Any]:
         """The config with presets, overrides and defaults written out. It runs as it stands."""
-        data = self.config.model_dump(exclude_none=True)
-        data["problem"] = {"kind": data["problem"]["kind"]} | data["problem"]
+        data, problem = _written_out(self.config), _written_out(self.config.problem)
+        data["problem"] = {"kind": problem["kind"]} | problem
         for key in set(self.config.problem.typed_only) - self.config.problem.model_fields_set:
             data["problem"].pop(key, None)
         return {**_tidy(data), "name": self.name}
@@ -135,10 +135,16 @@ def with_values(swept: Mapping[str, float]) -> str:
     return f" (With {values}.)" if swept else ""
 
 
+def _written_out(section: Section) -> dict[str, Any]:
+    """An empty list is left out only if it is the default: `times: []` means something."""
+    fields, data = type(section).model_fields, section.model_dump(exclude_none=True)
+    return {key: value for key, value in data.items() if value or not fields[key].default_factory}
+
+
 def _tidy(data: Any) -> Any:
-    """Numbers as numbers, and no empty sections."""
+    """Numbers as numbers."""
     if isinstance(data, dict):
-        return {key: _tidy(value) for key, value in data.items() if value not in ({}, [])}
+        return {key: _tidy(value) for key, value in data.items()}
     if isinstance(data, list):
         return [_tidy(item) for item in data]
     for kind in (int, float) if isinstance(data, str) and len(data) < 30 else ():

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
@@ -55,6 +56,8 @@ def read_text(text: str, shown: str, mistakes: list[str], *, lines: bool = True)
     text = re.sub("[\xa0\u202f\x0c]", " ", re.sub("\r\n?", "\n", text)).rstrip("\x1a\x00")
     # Tabs on empty lines, and the fence of a block copied from Markdown. No line is removed.
     text = re.sub(r"(?m)^[ \t]+(?=#|$)|^```\w* *$", "", text)
+    # An accent may be a character of its own, as in text from macOS. Names must match either way.
+    text = re.sub(".[\u0300-\u036f]{1,4}", lambda m: unicodedata.normalize("NFC", m[0]), text)
 
     def place(line: int) -> str:
         return f"{shown}, line {line + 1}" if lines else shown

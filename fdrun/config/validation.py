@@ -142,6 +142,9 @@ def _explain(detail: Any, scope: Scope) -> Mistake:
         return path, "a parameter is one number. To run several values, list them under 'sweep'."
     if kind == "too_short":
         return path, "the list is empty. Give at least one value, or remove the key."
+    if kind == "too_long":
+        most = context["max_length"]
+        return path, f"the list has {context['actual_length']:,} items. The limit is {most:,}."
     for bound, words in _BOUNDS.items():
         if bound in context:
             return path, f"{shown} is out of range. Give a number {words} {context[bound]:,.10g}."
@@ -167,10 +170,9 @@ def _unknown_key(path: KeyPath, unknown: UnknownKey, scope: Scope) -> str:
         return f"the key {quote(key)} belongs to the problem. Indent it under 'problem:'."
     if path[0] == "problem" and len(path) == 3:
         if kinds:
-            return (
-                f"the key {quote(key)} has no effect in 'kind: {path[1]}'. Remove it, or use "
-                f"'kind: {kinds[0]}'."
-            )
+            others = " or ".join(f"'kind: {name}'" for name in kinds)
+            text = f"the key {quote(key)} has no effect in 'kind: {path[1]}'."
+            return f"{text} Remove it, or use {others}."
         if key in (*Config.model_fields, "method"):
             return f"the key {quote(key)} does not belong to the problem. Remove its indentation."
         for name in scope.parameters:

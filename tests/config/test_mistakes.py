@@ -13,6 +13,7 @@ problem:
   domain: r < 0.8
   exact: x*y
 """
+HEAT = START + "  kind: heat\n  end_time: 1\n"
 WITH_A = "  parameters: {a: 1, b: 2}\n  beta: a*b\n"
 
 
@@ -154,6 +155,7 @@ def test_a_wrong_setting_is_named(refusal, setting, advice):
         (START + "---\n" + START, "second YAML document"),
         ("problem: sttar", "Did you mean 'star'?"),
         ("problem: {box: [1, 0], exact: x}", "lower end first"),
+        (START + "  capacity: 2", "use 'kind: eigen' or 'kind: heat'"),
         ("problem: {box: [0, 1]}", "no boundary condition"),
         ("problem: {kind: pipe, parameters: {viscosity: 2}, box: [[0, 1], [0, 1]]}", "pipe's own"),
     ],
@@ -178,7 +180,14 @@ PAST_A_LIMIT = {
     "list": START + "methods: " + "a " * 100_000,
     "runs": START + "sweep: {beta: &v [" + "1, " * 200 + "], sigma: *v}",
     "levels": START + "ladder: {start: 10, levels: 99}",
-    "time steps": START + "  kind: heat\n  end_time: 1\n  time_step: h^9",
+    "time steps": HEAT + "  time_step: h^9",
+    "materials": START + "  materials: [" + "{where: x < 0}, " * 401 + "]",
+    "contacts": START + "  contacts: [" + "{between: [a, b], resistance: 1}, " * 401 + "]",
+    "velocity": START + "  velocity: [1, 1, 1, 1]",
+    "integrals": START + "integrals:\n" + "".join(f"  i{k}: u\n" for k in range(201)),
+    "lines": START + "lines:\n" + "".join(f"  l{k}: [[0, 0], [0, 1]]\n" for k in range(201)),
+    "quantities": START + "quantities: " + "max, " * 1001,
+    "times": HEAT + "  times: [" + "1, " * 10_001 + "]",
 }
 
 
