@@ -26,6 +26,7 @@ class FiniteVolume(Method):
         revolution=True,
         velocity=True,
         nonlinear=True,
+        periodic=True,
     )
 
     def discretise(self, problem: Problem, cut: Cut) -> Discretisation:

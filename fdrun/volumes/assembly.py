@@ -16,7 +16,7 @@ from fdrun.volumes.coarse import anchors, barriers
 from fdrun.volumes.conduction import Conduction
 from fdrun.volumes.corners import corner_corrections
 from fdrun.volumes.elements import Elements
-from fdrun.volumes.nitsche import edge_terms
+from fdrun.volumes.nitsche import Terms, edge_terms
 from fdrun.volumes.scheme import ORDER, FiniteVolumes
 from fdrun.volumes.shares import Shares
 
@@ -30,13 +30,13 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
     number, count = np.searchsorted(rows, elements.entries), len(rows)
 
     # The flow out of each irregular row's unknown, first on those unknowns alone.
-    at_walls, walls, interfaces = edge_terms(conduction, number, count)
+    at_walls, walls, joins = edge_terms(conduction, number, count)
     second_difference = np.tile([1.0, -2.0, 1.0], (len(ghost_weights), 1))
     ghosts = sparse_rows(
         np.searchsorted(rows, triples).T, np.sqrt(ghost_weights)[:, None] * second_difference, count
     )
     in_elements = _assembled(conduction.in_elements() + at_walls, number, count)
-    outflow = _sum(in_elements, ghosts.T.tocsr() @ ghosts + interfaces.matrix)
+    outflow = _sum(in_elements, sum((j.outflow.matrix for j in joins), ghosts.T.tocsr() @ ghosts))
     beta, nodes = problem.beta.on(cut), rows[rows < size]
     outflow = _widened(outflow, conduction.in_whole_cells(nodes, beta), rows, elements.length)
     outflow = _sum(outflow, corner_corrections(conduction, cut, beta, rows, outflow))
@@ -74,7 +74,8 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
         stencil=stencil,
         rows=rows,
         coupling=outflow / -cells.volume,
-        lift=sparse.hstack([walls.lift, interfaces.lift], format="csc") / -cells.volume,
+        lift=sparse.hstack([walls.lift, *(join.outflow.lift for join in joins)], format="csc")
+        / -cells.volume,
         gap=gaps(problem, cut),
         extras=extras,
         extension=sparse_rows(anchor[:, None], follows[:, None], size),
@@ -84,10 +85,15 @@ def finite_volumes(problem: Problem, cut: Cut) -> FiniteVolumes:
         problem=problem,
         operator=operator,
         order=ORDER,
-        data=lambda t: np.append(walls.data(t), interfaces.data(t)),
+        data=lambda t: np.concatenate([walls.data(t), *(join.data(t) for join in joins)]),
         shares=shares,
         links=conduction.links,
         walls=walls,
+        joins=joins,
+        inflow=Terms(
+            sum((join.inflow.matrix for join in joins), walls.inflow.matrix),
+            sparse.hstack([walls.inflow.lift, *(j.inflow.lift for j in joins)], format="csc"),
+        ),
         advection=advection,
     )
 

@@ -19,7 +19,7 @@ from fdrun.geometry.quadrature import Rule, Surface
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.diffusion import Problem
-from fdrun.problems.interfaces import Interface
+from fdrun.problems.interfaces import Interface, PeriodicWall
 from fdrun.volumes.rings import Rings
 
 _GAUSS_POINTS = {1: 2, 2: 3, 3: 2}
@@ -82,6 +82,31 @@ class Shore:
 
 
 @dataclass(frozen=True)
+class Period:
+    """The periodic walls at the upper ends of their axes, each joined to the opposite one."""
+
+    wall: PeriodicWall
+    near: Shore
+    far: Shore
+    conditions: Ints
+    """The number of each point's condition, and of its image's; shape (2, points)."""
+
+    @classmethod
+    def of(cls, problem: Problem, grid: Grid, boundary: Boundary, weights: Floats) -> "Period":
+        upper = boundary.periodic & (boundary.normal.sum(axis=0) > 0)
+        points, side, weights = boundary.points[:, upper], boundary.side[upper], weights[upper]
+        wall = problem.across_period(points, boundary.normal[:, upper], side)
+        number = {condition.wall: k for k, condition in enumerate(problem.conditions)}
+        lower = np.array([number.get((axis, -1), -1) for axis in range(grid.dimension)])
+        return cls(
+            wall=wall,
+            near=Shore.of(grid, points, weights, wall.normal, side),
+            far=Shore.of(grid, wall.images, weights, -wall.normal, wall.beyond),
+            conditions=np.array([boundary.chosen[upper], lower[wall.normal.argmax(axis=0)]]),
+        )
+
+
+@dataclass(frozen=True)
 class Cells:
     grid: Grid
     whole: Bools
@@ -98,6 +123,8 @@ class Cells:
     near: Shore
     far: Shore
     """`near` and `far` are the interface from its `side` and from `beyond`."""
+    period: Period | None
+    """`wall` has the periodic walls too, but as insulated ones."""
     rings: Rings | None
     """In a body of revolution."""
 
@@ -132,6 +159,7 @@ class Cells:
 
         wall = edges.edge_of(problem.region, grid.roundoff)
         behind = problem.wall_sides(wall.rule.points, wall.normal)
+        boundary = problem.boundary(wall.rule.points, wall.normal, behind)
         which, between = problem.interface_among(edges.rule.points, edges.normal)
         shared = grid, between.points, edges.rule.weights[which]
         holds_axis = bool(np.any(wall.rule.points[0] <= grid.roundoff[0]))
@@ -141,11 +169,14 @@ class Cells:
             regions=tuple(regions),
             rule=rule,
             side=partition.side_at(rule.points),
-            boundary=problem.boundary(wall.rule.points, wall.normal, behind),
+            boundary=boundary,
             wall=Shore.of(grid, wall.rule.points, wall.rule.weights, wall.normal, behind),
             interface=between,
             near=Shore.of(*shared, between.normal, between.side),
             far=Shore.of(*shared, -between.normal, between.beyond),
+            period=Period.of(problem, grid, boundary, wall.rule.weights)
+            if problem.periodic
+            else None,
             rings=Rings.of(problem, grid, holds_axis) if problem.revolution else None,
         )
 

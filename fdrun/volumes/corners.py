@@ -14,6 +14,8 @@ The tip may lie anywhere in its cell, so the change is found for each corner, fr
 Here w is the flow that the part of s_h which is not linear drives among the unknowns at the tip,
 and m = w · s_h is that part's energy. A function that is linear in each material does not feel the
 change. So the scheme stays conservative, symmetric, and exact for such functions.
+
+On a periodic wall the patch goes on at the opposite wall, whose unknowns are moved beside the tip.
 """
 
 from dataclasses import dataclass
@@ -53,8 +55,9 @@ def corner_corrections(
     problem, step = conduction.problem, float(cut.grid.spacing.max())
     places = singular_places(problem) if problem.dimension == 2 and not problem.anisotropy else ()
     entries: list[tuple[Floats, Ints, Ints]] = [(np.zeros(0), rows[:0], rows[:0])]
+    halves = [np.ptp(problem.box[axis]) / 2 for axis in problem.periodic]
     for mode in filter(None, map(SingularMode.at, places)):
-        radius = min(mode.place.clearance - _MARGIN * step, _RADIUS * step)
+        radius = min(min([mode.place.clearance, *halves]) - _MARGIN * step, _RADIUS * step)
         if radius >= _LEAST_RADIUS * step:
             tip, change = _Patch(conduction, cut, beta, rows, outflow, mode, radius).correction()
             row, column = np.meshgrid(np.searchsorted(rows, tip), tip, indexing="ij")
@@ -110,9 +113,10 @@ class _Patch:
     @cached_property
     def _entries(self) -> Ints:
         """The patch's unknowns, in order."""
-        grid, tip = self.cut.grid, self.mode.place.point
+        grid, tips = self.cut.grid, np.transpose(self.mode.place.tips)
         window = [
-            np.flatnonzero(np.abs(x - c) < self.radius) for x, c in zip(grid.axes, tip, strict=True)
+            np.flatnonzero(np.abs(x[:, None] - c).min(axis=1) < self.radius)
+            for x, c in zip(grid.axes, tips, strict=True)
         ]
         nodes = np.ravel_multi_index(np.ix_(*window), grid.shape).ravel()
         extras = grid.size + np.flatnonzero(np.isin(self.conduction.elements.extra_nodes, nodes))
@@ -123,8 +127,16 @@ class _Patch:
     def _points(self, entries: Ints) -> Floats:
         return self.cut.grid.points(self.conduction.elements.nodes_of(entries))
 
+    def _image(self, points: Floats) -> Ints:
+        """The nearest of the tip's images."""
+        tips = np.array(self.mode.place.tips)[:, :, None]
+        return np.asarray(np.sum((points - tips) ** 2, axis=1).argmin(axis=0))
+
+    def _from_tip(self, points: Floats) -> Floats:
+        return np.asarray(points - np.transpose(self.mode.place.tips)[:, self._image(points)])
+
     def _distance(self, entries: Ints) -> Floats:
-        return np.asarray(np.hypot(*(self._points(entries) - self.mode.place.point[:, None])))
+        return np.asarray(np.hypot(*self._from_tip(self._points(entries))))
 
     def _matrix(self) -> Sparse:
         """The rows of the patch's unknowns."""
@@ -143,18 +155,20 @@ class _Patch:
         seen_from = points.copy()
         place = np.searchsorted(entries, elements.entries[corner, element])
         seen_from[:, place] = elements.fragments.point[:, element]
-        return self.mode.values(points, seen_from)
+        return self.mode.values(self._from_tip(points), self._from_tip(seen_from))
 
     def _unseen_by_lines(self, entries: Ints) -> Floats:
-        """A basis, as columns, of the weights that give zero for 1, x and y in each material."""
+        """A basis, as columns, of the weights that give zero for 1, x and y in each material,
+        and on each side of a periodic wall."""
         elements, grid = self.conduction.elements, self.cut.grid
         extras = entries[entries >= grid.size] - grid.size
         side = np.append(
             self.cut.side.ravel()[entries[entries < grid.size]], elements.extra_sides[extras]
         )
-        x, y = (self._points(entries) - self.mode.place.point[:, None]) / grid.h
-        bases = []
-        for own in side == np.unique(side)[:, None]:
+        points, bases = self._points(entries), []
+        x, y = self._from_tip(points) / grid.h
+        part = side * len(self.mode.place.tips) + self._image(points)
+        for own in part == np.unique(part)[:, None]:
             basis = linalg.null_space(np.array([x**0, x, y])[:, own])
             bases.append(np.eye(len(side))[:, own] @ basis)
         return np.hstack(bases)
@@ -170,14 +184,14 @@ class _Patch:
         r, (cutoff, slope), energy = self.radius * x, _cutoff(x), 0.0
         radial = weights * r ** (2 * mode.power)
 
-        def around(angles: Floats) -> Floats:
+        def around(tip: Floats, angles: Floats) -> Floats:
             directions = np.array([np.cos(angles), np.sin(angles)])[:, :, None]
-            return np.asarray(place.point[:, None] + (directions * r).reshape(2, -1))
+            return np.asarray(tip[:, None] + (directions * r).reshape(2, -1))
 
         for k, (ray, sector) in enumerate(zip(place.rays, place.sectors, strict=True)):
             if sector.material:
                 phi = sector.opening * x
-                points = np.column_stack([sector.inside, around(ray.angle + phi)])
+                points = np.column_stack([sector.inside, around(ray.tip, ray.angle + phi)])
                 beta = weighted(problem, points, problem.beta.at(points, sector.material))
                 change = (beta[1:] - beta[0]).reshape(len(phi), len(r))
                 if np.abs(change).max() > _MOST_VARIATION * beta[0]:
@@ -187,7 +201,7 @@ class _Patch:
                 energy += sector.opening * float(weights @ (change * density) @ radial)
             if ray.kind == "wall" and not ray.dirichlet:
                 inside = k if sector.material else k - 1
-                own, points = place.sectors[inside], around(np.array([ray.angle]))
+                own, points = place.sectors[inside], around(ray.tip, np.array([ray.angle]))
                 normal = (-1 if sector.material else 1) * np.array(
                     [[-np.sin(ray.angle)], [np.cos(ray.angle)]]
                 )

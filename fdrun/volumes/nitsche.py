@@ -13,6 +13,8 @@ scheme's flux is one number for both sides, so what leaves one enters the other:
 
 Where the resistance is large enough, w = 0, and this is the condition itself. Otherwise the terms
 flux · [v] + w ([u] - R F - G) F(v) are those of Juntunen and Stenberg (2009), and symmetric.
+
+A periodic wall is an interface whose far side lies at the opposite wall, with the gain in G.
 """
 
 from collections.abc import Callable
@@ -23,6 +25,8 @@ from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, batches
 from fdrun.operators.operator import Sparse, sparse_rows
+from fdrun.problems.diffusion import Problem
+from fdrun.problems.interfaces import Interface
 from fdrun.volumes.cells import Shore, hat_slopes, hats, weighted
 from fdrun.volumes.conduction import Conduction
 
@@ -51,30 +55,45 @@ class Trace:
 
 @dataclass(frozen=True)
 class Terms:
-    """They add `matrix` u + `lift` data(t) to the flow out of each irregular row's unknown."""
+    """`matrix` u + `lift` data(t), where u has the irregular rows' unknowns."""
 
     matrix: Sparse
     lift: Sparse
-    data: Callable[[float], Floats]
+
+    def of(self, u: Floats, data: Floats) -> Floats:
+        return np.asarray(self.matrix @ u + self.lift @ data)
 
 
 @dataclass(frozen=True)
 class WallTerms:
-    """As `Terms`, but that the matrix is a part of the elements' own."""
-
-    lift: Sparse
     data: Callable[[float], Floats]
-    inflow: Floats
-    inflow_lift: Sparse
-    """The flow in through each condition is `inflow` u + `inflow_lift` data(t)."""
+    lift: Sparse
+    """Of the flow out of each unknown. The matrix is a part of the elements' own."""
+    inflow: Terms
+    """The flow in through each condition."""
     held: Floats
     """For each unknown, the conductance to the walls. If it is zero, they do not fix its level."""
     all_held: bool
     """Whether every wall's condition has u in it."""
 
 
-def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[Floats, WallTerms, Terms]:
-    """What the walls add to each element's matrix, their other terms, and those of the interfaces.
+@dataclass(frozen=True)
+class JoinTerms:
+    """Of the interfaces, or of the periodic walls."""
+
+    data: Callable[[float], Floats]
+    outflow: Terms
+    """The flow out of each unknown, with `carried`."""
+    carried: Terms | None
+    """What a stream takes up in crossing the small jump that the scheme leaves in u."""
+    inflow: Terms
+    """The flow in through each condition. An interface has none."""
+
+
+def edge_terms(
+    conduction: Conduction, number: Ints, count: int
+) -> tuple[Floats, WallTerms, list[JoinTerms]]:
+    """What the walls add to each element's matrix, their other terms, and those of the joins.
 
     `number` gives the elements' unknowns among `count` rows.
     """
@@ -109,7 +128,13 @@ def edge_terms(conduction: Conduction, number: Ints, count: int) -> tuple[Floats
 
     betas = cells.boundary.evaluate(problem.beta), *cells.interface.betas()
     wall, near, far = map(trace, cells.shores, owners, betas)
-    return *_wall_terms(conduction, wall, count), _interface_terms(conduction, near, far, count)
+    joins = [_join_terms(problem, cells.interface, near, far, count)] if len(near.area) else []
+    if period := cells.period:
+        shores = period.near, period.far
+        holders = (elements.holding(shore.points, shore.side) for shore in shores)
+        near, far = map(trace, shores, holders, period.wall.betas())
+        joins.append(_join_terms(problem, period.wall, near, far, count, period.conditions))
+    return *_wall_terms(conduction, wall, count), joins
 
 
 def _by_point(function: Callable[..., Floats], corners: int, *vectors: Floats) -> Floats:
@@ -155,8 +180,10 @@ def _wall_terms(conduction: Conduction, wall: Trace, count: int) -> tuple[Floats
     return -matrices, WallTerms(
         lift=sparse_rows(columns, lift, count).T,
         data=cells.boundary.values,
-        inflow=inflow.reshape(conditions, count).astype(float),
-        inflow_lift=sparse_rows(chosen, (area * per_value)[:, None], conditions).T,
+        inflow=Terms(
+            sparse.csr_array(inflow.reshape(conditions, count)),
+            sparse_rows(chosen, (area * per_value)[:, None], conditions).T,
+        ),
         held=np.bincount(columns.ravel(), np.abs(times(c, wall.value)).ravel(), count).astype(
             float
         ),
@@ -164,9 +191,16 @@ def _wall_terms(conduction: Conduction, wall: Trace, count: int) -> tuple[Floats
     )
 
 
-def _interface_terms(conduction: Conduction, near: Trace, far: Trace, count: int) -> Terms:
-    area, interface = near.area, conduction.elements.cells.interface
-    penalty = 1 / (1 / near.penalty + 1 / far.penalty)
+def _join_terms(
+    problem: Problem,
+    interface: Interface,
+    near: Trace,
+    far: Trace,
+    count: int,
+    conditions: Ints | None = None,
+) -> JoinTerms:
+    """On periodic walls, `conditions` has the number of each point's own, and of its image's."""
+    area, penalty = near.area, 1 / (1 / near.penalty + 1 / far.penalty)
     near_share, far_share = penalty / near.penalty, penalty / far.penalty
     resistance = interface.resistance()
     c = penalty / np.maximum(penalty * resistance, 1)
@@ -190,4 +224,21 @@ def _interface_terms(conduction: Conduction, near: Trace, far: Trace, count: int
         # The contact's condition has the plain mean of the fluxes, and G the weighted one.
         return np.append(g - resistance * (far_share - near_share) * q / 2, q)
 
-    return Terms(matrix, sparse.vstack([-_times(area, flux), sink], format="csr").T, data)
+    lift = sparse.vstack([-_times(area, flux), sink], format="csr").T
+    carried = None
+    if problem.velocity:
+        # The jump in u is a part of velocity · grad u, unless a contact makes it a true one.
+        speeds = np.array([interface.limits(speed) for speed in problem.advection])
+        halves = np.sum(speeds * interface.normal[:, None], axis=0) * area * (resistance == 0) / 2
+        test = (_times(halves[0], near_value) + _times(halves[1], far_value)).T.tocsr()
+        carried = Terms(test @ jump, sparse.hstack([-test, sparse.csr_array(test.shape)]))
+        matrix, lift = matrix + carried.matrix, lift + carried.lift
+    if conditions is None:
+        inflow = Terms(*(sparse.csr_array((len(problem.conditions), k)) for k in lift.shape))
+    else:
+        own, opposite = (
+            sparse_rows(k[:, None], area[:, None], len(problem.conditions)) for k in conditions
+        )
+        through, shared = own - opposite, _times(far_share, own) + _times(near_share, opposite)
+        inflow = Terms(through.T @ flux, -sparse.vstack([_times(c, through), shared]).T)
+    return JoinTerms(data, Terms(matrix, lift), carried, inflow)

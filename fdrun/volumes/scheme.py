@@ -21,7 +21,7 @@ from fdrun.problems.data import Data
 from fdrun.volumes.advection import Advection
 from fdrun.volumes.conduction import Links
 from fdrun.volumes.function import Multilinear
-from fdrun.volumes.nitsche import WallTerms
+from fdrun.volumes.nitsche import JoinTerms, Terms, WallTerms
 from fdrun.volumes.shares import Shares
 
 ORDER = 2
@@ -32,6 +32,9 @@ class FiniteVolumes(Discretisation):
     shares: Shares
     links: list[Links]
     walls: WallTerms
+    joins: list[JoinTerms]
+    inflow: Terms
+    """The flow in through each condition."""
     advection: Advection | None
 
     def sample(self, data: Data, t: float = 0.0) -> Nodal:
@@ -51,13 +54,23 @@ class FiniteVolumes(Discretisation):
         return vector
 
     def flows(self, vector: Floats, t: float, rate: Floats | None = None) -> Floats:
-        walls = self.walls
-        return np.asarray(
-            walls.inflow @ vector[self.operator.rows] + walls.inflow_lift @ walls.data(t)
+        data = (
+            join.data(t) if join.inflow.lift.nnz else np.zeros(join.inflow.lift.shape[1])
+            for join in self.joins
         )
+        return self.flows_given(vector, np.concatenate([self.walls.data(t), *data]))
+
+    def flows_given(self, vector: Floats, data: Floats) -> Floats:
+        """`flows`, for the values that `data` gives."""
+        return self.inflow.of(vector[self.operator.rows], data)
 
     def advected(self, vector: Floats, t: float) -> Floats:
-        return self.advection.of(vector) if self.advection else np.zeros(len(vector))
+        term = self.advection.of(vector) if self.advection else np.zeros(len(vector))
+        rows, volume = self.operator.rows, self.shares.elements.cells.volume
+        for join in self.joins:
+            if join.carried:
+                term[rows] += join.carried.of(vector[rows], join.data(t)) / volume
+        return term
 
     def function(self, vector: Floats, t: float | None) -> Reconstruction:
         cut = self.cut

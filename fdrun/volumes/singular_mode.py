@@ -53,9 +53,11 @@ class SingularMode:
         return a * cosine + b * sine, b * cosine - a * sine
 
     def values(self, points: Floats, seen_from: Floats) -> Floats:
-        """The mode at points, each continued smoothly from the sector of another point near it."""
-        tip = self.place.point[:, None]
-        z, origin = (np.array([1, 1j]) @ (p - tip) for p in (points, seen_from))
+        """The mode at points, each continued smoothly from the sector of another point near it.
+
+        Both are given from the tip.
+        """
+        z, origin = np.array([1, 1j]) @ [points, seen_from]
         starts = np.array([[ray.angle] for ray in self.place.rays])
         from_rays = (np.angle(origin) - starts) % (2 * np.pi)
         phi = from_rays.min(axis=0) + np.angle(z * origin.conj())
