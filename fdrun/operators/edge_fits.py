@@ -106,16 +106,18 @@ def try_sites(cut: Cut, sites: Sites, degree: int, sharp: Ints) -> tuple[list[Fi
     The sites numbered in `sharp` try the sharp fit first, if there is one at this degree.
     """
     found: list[Fits] = []
-    todo = np.arange(len(sites))
+    todo, served = np.arange(len(sites)), np.zeros(len(sites), dtype=bool)
     for attempt in attempts(cut.grid.dimension, degree):
         entries = coefficient_count(cut.grid.dimension, attempt.degree) * attempt.nodes
-        now = np.intersect1d(todo, sharp) if attempt.sharp else todo
+        now = sharp[~served[sharp]] if attempt.sharp else todo
         if not len(now):
             continue
         groups = [now[part] for part in batches(len(now), max(_BATCH_ENTRIES // entries, 16))]
         results = threads.each(functools.partial(_fit, cut, sites, attempt), groups)
         found += [fits for fits in results if len(fits.sites)]
-        todo = np.setdiff1d(todo, np.concatenate([fits.sites for fits in results]))
+        for fits in results:
+            served[fits.sites] = True
+        todo = np.flatnonzero(~served)
         if not len(todo):
             break
     return found, todo

@@ -18,13 +18,18 @@ _MOST_ROWS = 3000
 """Beyond this, each solve with the band is slower than with sparse factors."""
 
 
-def as_band(matrix: Sparse) -> Callable[[Floats], Floats] | None:
-    """A function that solves with the matrix; None if it is singular, or too wide a band."""
+def as_band(matrix: Sparse, points: Floats) -> Callable[[Floats], Floats] | None:
+    """A function that solves with the matrix; None if it is singular, or too wide a band.
+
+    The unknowns are taken in the order of their `points`, by the first coordinate first.
+    """
     count = matrix.shape[0]
     if not 0 < count <= _MOST_ROWS:
         return None
-    columns = matrix.indices.astype(np.intp)
-    below = np.arange(count).repeat(matrix.indptr[1:] - matrix.indptr[:-1]) - columns
+    order, place = np.lexsort(points[::-1]), np.empty(count, dtype=np.intp)
+    place[order] = np.arange(count)
+    columns = place.take(matrix.indices)
+    below = place.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) - columns
     lower, upper = int(below.max(initial=0)), -int(below.min(initial=0))
     if count * lower * (lower + upper) > _WORK_PER_ENTRY * len(columns):
         return None
@@ -36,4 +41,4 @@ def as_band(matrix: Sparse) -> Callable[[Floats], Floats] | None:
     )
     if singular:
         return None
-    return lambda b: np.asarray(lapack.dgbtrs(factors, lower, upper, b, pivots)[0])
+    return lambda b: np.asarray(lapack.dgbtrs(factors, lower, upper, b[order], pivots)[0][place])

@@ -202,7 +202,7 @@ def _direct_solver(network: Network) -> Callable[[Floats, Floats], None]:
     diagonal = matrix.diagonal()
     matrix.setdiag(np.where(diagonal == 0, 1, diagonal * (1 + _REGULARISATION)))
     try:
-        inverse = (as_band(matrix) or factorise(matrix)) if network.size else np.copy
+        inverse = (as_band(matrix, nodes[None]) or factorise(matrix)) if network.size else np.copy
     except IllPosedError:
         raise SolveError("multigrid's coarsest grid has lost the shape.") from None
 

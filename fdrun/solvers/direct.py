@@ -1,6 +1,7 @@
 """LU factorisation: with iterative refinement.
 
-It is banded in 1D, multifrontal for large systems with wide rows, and SuperLU's otherwise.
+It is banded in 1D. With wide rows it is banded for small systems and multifrontal for large ones.
+Otherwise it is SuperLU's.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ from fdrun.arrays import Floats, Ints, largest, take
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.operators.stencil_rows import stencil_rows
+from fdrun.solvers.band import as_band
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.condensation import Chains, Solve, condensed
 from fdrun.solvers.fronts import multifrontal
@@ -43,7 +45,7 @@ class Direct(Solver):
     name = "direct"
 
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
-        if operator.extras:
+        if operator.extras or _has_wide_rows(operator):
             unknown, matrix = _with_irregular_rows_last(operator)
         else:
             unknown, matrix = np.flatnonzero(operator.unknown), operator.matrix()
@@ -73,8 +75,12 @@ class Direct(Solver):
         return 300 + 25 * float(fill[dimension - 1])
 
 
+def _has_wide_rows(operator: Operator) -> bool:
+    return operator.stencil.order > 2 and operator.cut.grid.dimension > 1
+
+
 def _with_irregular_rows_last(operator: Operator) -> tuple[Ints, Sparse]:
-    """The unknowns and their matrix, in an order that spares sorting the patches' many entries."""
+    """The unknowns and their matrix, in an order that spares sorting the wide rows' entries."""
     regular, width = np.flatnonzero(operator.regular), len(operator.unknown)
     unknowns, number = np.append(regular, operator.rows), np.zeros(width, dtype=np.int32)
     number[unknowns] = np.arange(len(unknowns))
@@ -109,8 +115,7 @@ def structure(operator: Operator, entries: Ints) -> Structure | None:
     """
     grid, extras = operator.cut.grid, operator.extras
     if extras is None:
-        wide = operator.stencil.order > 2 and grid.dimension > 1
-        return Structure(grid.points(entries)) if wide else None
+        return Structure(grid.points(entries)) if _has_wide_rows(operator) else None
     nodes = entries[entries < grid.size]
     chains = [[len(nodes) + block for block in chain] for chain in extras.chains]
     return Structure(np.hstack([grid.points(nodes), extras.points]), chains)
@@ -167,7 +172,7 @@ def _structured(matrix: Sparse, known: Structure) -> Solve:
             right_side = matrix @ trial
             if largest(matrix @ solve(right_side) - right_side) < _BACKWARD_ERROR:
                 return solve
-    return _superlu(matrix)
+    return as_band(matrix, known.points) or _superlu(matrix)
 
 
 def _superlu(matrix: Sparse) -> Solve:

@@ -50,10 +50,11 @@ def multifrontal(matrix: Sparse, coordinates: Floats) -> Callable[[Floats], Floa
     ends = np.cumsum([len(part.unknowns) for part in parts])
     rows, columns, values, last = _entries_by_part(matrix, order, ends)
     fronts, waiting = [], list[_Update]()
+    places = np.empty((2, len(order)), dtype=np.intp)
     for k, part in enumerate(parts):
         own, entries = slice(ends[k] - len(part.unknowns), ends[k]), slice(last[k], last[k + 1])
         updates = [waiting.pop() for _ in range(part.children)]
-        front, update = _eliminate(own, rows[entries], columns[entries], values[entries], updates)
+        front, update = _eliminate(own, rows[entries], columns[entries], values[entries], updates, places)
         waiting.append(update)
         if front is not None:
             fronts.append(front)
@@ -85,8 +86,9 @@ def _entries_by_part(matrix: Sparse, order: Ints, ends: Ints) -> tuple[Ints, Int
 
 
 def _eliminate(
-    own: slice, rows: Ints, columns: Ints, values: Floats, updates: list[_Update]
+    own: slice, rows: Ints, columns: Ints, values: Floats, updates: list[_Update], places: Ints
 ) -> tuple[_Front | None, _Update]:
+    """`places` is room for two numbers an unknown: where its row and its column lie in the front."""
     count, pivot_numbers = own.stop - own.start, np.arange(own.start, own.stop)
     all_rows = distinct(pivot_numbers, rows[rows >= own.stop], *(u.rows for u in updates))
     all_columns = distinct(
@@ -95,12 +97,12 @@ def _eliminate(
     # Stored by columns, as LAPACK takes it.
     height = len(all_rows)
     flat = np.zeros(height * len(all_columns))
-    flat[all_columns.searchsorted(columns) * height + all_rows.searchsorted(rows)] = values
+    row_place, column_start = places
+    row_place[all_rows], column_start[all_columns] = np.arange(height), np.arange(len(all_columns)) * height
+    flat[column_start.take(columns) + row_place.take(rows)] = values
     for update in updates:
-        places = all_columns.searchsorted(update.columns)[:, None] * height + all_rows.searchsorted(
-            update.rows
-        )
-        np.add.at(flat, places.ravel(), update.values.ravel(order="F"))
+        targets = column_start[update.columns, None] + row_place[update.rows]
+        np.add.at(flat, targets.ravel(), update.values.ravel(order="F"))
     front = flat.reshape(len(all_columns), height).T
     later_rows, later_columns = all_rows[count:], all_columns[count:]
     if not count:
