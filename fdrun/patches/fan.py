@@ -102,7 +102,7 @@ class Fan(Polar):
         ]
 
     def sides(self, depth: Floats) -> Floats:
-        sides = np.outer([angle.coef[0] for angle in self.angles], np.ones(len(depth)))
+        sides = np.repeat([angle.coef[:1] for angle in self.angles], len(depth), axis=1)
         for k in self._curved:
             sides[k] = self.angles[k](self.scale(depth))
         return np.asarray(sides)

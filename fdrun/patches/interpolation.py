@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, batches, show_point
 from fdrun.errors import SolveError
@@ -20,6 +19,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
+from fdrun.patches.rows import groups, in_order
 
 _ON_GRID_LINE = 1e-7
 """In steps. Nested grids share their lines to round-off, and nothing else comes this near."""
@@ -35,16 +35,17 @@ Part = tuple[Ints, Sparse]
 def grid_weights(cut: Cut, points: Floats, side: Ints, order: int) -> Sparse:
     """For points of these materials. The weights are exact on polynomials above the order."""
     parts = list(_by_windows(cut, points, side, order + 2))
-    done = np.concatenate([np.zeros(0, dtype=np.intp), *(which for which, _ in parts)])
-    rest = np.setdiff1d(np.arange(len(side)), done)
+    left = np.ones(len(side), dtype=bool)
+    for which, _ in parts:
+        left[which] = False
+    rest = np.flatnonzero(left)
     if len(rest):
         degree = order + (cut.grid.dimension < 3)
         parts += [
             (rest[which], rows)
             for which, rows in _by_fits(cut, points[:, rest], side[rest], degree)
         ]
-    ranking = np.argsort(np.concatenate([which for which, _ in parts]))
-    return sparse.vstack([rows for _, rows in parts], format="csr")[ranking]
+    return in_order([rows for _, rows in parts], [which for which, _ in parts])
 
 
 def _by_windows(cut: Cut, points: Floats, side: Ints, width: int) -> Iterator[Part]:
@@ -55,12 +56,8 @@ def _by_windows(cut: Cut, points: Floats, side: Ints, width: int) -> Iterator[Pa
     tolerance = np.minimum(grid.roundoff / 8 / grid.spacing[:, None], _ON_GRID_LINE)
     between = np.abs(position - np.rint(position)) > tolerance
     pattern = (1 << np.arange(grid.dimension)) @ between
-    for code in np.unique(pattern).tolist():
-        which, axes = (
-            np.flatnonzero(pattern == code),
-            np.flatnonzero(between[:, pattern == code][:, 0]),
-        )
-        sizes = np.where(np.isin(np.arange(grid.dimension), axes), width, 1)
+    for _, which in groups(pattern):
+        axes, sizes = np.flatnonzero(between[:, which[0]]), np.where(between[:, which[0]], width, 1)
         window = np.indices(tuple(sizes)).reshape(grid.dimension, -1)
         first = np.where(
             between[:, which],

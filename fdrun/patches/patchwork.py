@@ -9,6 +9,7 @@ import numpy as np
 from fdrun.arrays import Floats, Ints
 from fdrun.patches.nest import Nest
 from fdrun.patches.placement import Layout
+from fdrun.patches.rows import groups
 from fdrun.patches.spectral import Spectral
 
 
@@ -30,12 +31,7 @@ class Patchwork:
 
     def by_owner(self, points: Floats) -> Iterator[tuple[int, Ints]]:
         """Each patch that owns any of the points, with their numbers."""
-        owners = self.layout.owners(points)
-        order = np.argsort(owners, kind="stable")
-        ends = np.cumsum(np.bincount(owners))
-        for patch, which in enumerate(np.split(order, ends[:-1])):
-            if len(which):
-                yield patch, which
+        return groups(self.layout.owners(points))
 
     def own_pieces(self) -> Ints:
         """For each entry of a vector, a label for the piece of its own patch that it lies in."""

@@ -1,13 +1,13 @@
 """What each patch hands to the composite: its own equations, on its own unknowns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Floats, Ints
-from fdrun.operators.operator import Sparse
+from fdrun.operators.operator import Sparse, stacked
 from fdrun.problems.data import Data
 
 
@@ -32,6 +32,20 @@ class Rows:
 
 def shifted(matrix: Sparse, start: int, width: int) -> Sparse:
     """The same rows in a wider matrix, from the column `start` on."""
-    columns = matrix.indices.astype(np.int32) + np.int32(start)
+    columns = np.add(matrix.indices, start, dtype=np.int32)
     parts = matrix.data, columns, matrix.indptr.astype(np.int32)
     return sparse.csr_array(parts, shape=(matrix.shape[0], width))
+
+
+def groups(labels: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each label that occurs, with its places in order."""
+    counts = np.bincount(labels)
+    order = labels.astype(np.min_scalar_type(len(counts))).argsort(kind="stable")
+    for label, end in enumerate(counts.cumsum().tolist()):
+        if counts[label]:
+            yield label, order[end - counts[label] : end]
+
+
+def in_order(parts: Sequence[Sparse], places: Sequence[Ints]) -> Sparse:
+    """One matrix from parts, each of which comes with the rising places of its rows."""
+    return parts[0] if len(parts) == 1 else stacked(parts)[np.concatenate(places).argsort()]

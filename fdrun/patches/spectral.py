@@ -15,13 +15,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, batches
 from fdrun.operators.chebyshev import Rule, rule
-from fdrun.operators.operator import Sparse
+from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.patches.chart import Chart, Resolution, Ring
+from fdrun.patches.rows import groups, in_order
 from fdrun.problems.diffusion import Problem
+
+_ON_POINT = 1e-40
+"""It stands for an offset of zero from a point, whose own value then outweighs the others."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,8 @@ class Spectral:
             self.rings.append(panels)
         self.panels = list(itertools.chain(*self.rings))
 
-        spread = [np.broadcast_arrays(p.depths[:, None], p.angular.points) for p in self.panels]
-        self.depth, self.across = (
-            np.concatenate(part, axis=None) for part in zip(*spread, strict=True)
-        )
+        self.depth = np.concatenate([p.depths.repeat(len(p.angular)) for p in self.panels])
+        self.across = np.concatenate([p.angular.points for p in self.panels for _ in p.depths])
         self.sector = np.repeat(
             [p.sector for p in self.panels], [p.numbers.size for p in self.panels]
         )
@@ -83,6 +84,11 @@ class Spectral:
             parts += [panel.numbers[-1, 1:-1] for panel in self.rings[-1]]
             parts += [self.on_side(0, 0), self.on_side(len(self.chart.materials) - 1, -1)]
         return np.concatenate(parts)
+
+    @property
+    def on_hole(self) -> Ints:
+        """The points on the wall of a collar's hole."""
+        return self.panels[-1].numbers[-1, 1:-1] if self.chart.ends_at_wall else self.rim[:0]
 
     def on_side(self, sector: int, end: int) -> Ints:
         """The points on a sector's first side (0) or its last (-1)."""
@@ -107,12 +113,11 @@ class Spectral:
         parts, order = [], []
         for panel, which, along, across in self._by_panel(*self._coordinates(points, side)):
             radial, angular = panel.radial.interpolation(along), panel.angular.interpolation(across)
-            entries = (radial[:, :, None] * angular[:, None, :]).ravel()
-            columns = np.tile(panel.numbers.ravel(), len(which))
-            starts = panel.numbers.size * np.arange(len(which) + 1)
-            parts.append(sparse.csr_array((entries, columns, starts), (len(which), self.size)))
+            entries = np.einsum("pi,pj->pij", radial, angular)
+            columns = np.broadcast_to(panel.numbers.ravel(), (len(which), panel.numbers.size))
+            parts.append(sparse_rows(columns, entries, self.size))
             order.append(which)
-        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+        return in_order(parts, order)
 
     def evaluate(self, values: Floats, points: Floats, side: Ints, gradient: bool) -> Floats:
         """A row of values; with `gradient`, also a row for each partial derivative."""
@@ -160,14 +165,23 @@ class Spectral:
     ) -> Iterator[tuple[Panel, Ints, Floats, Floats]]:
         """Each panel with some of the points that lie in it, and their coordinates there."""
         ring = np.searchsorted([panels[0].ring.inner for panels in self.rings[:-1]], depth)
-        for k, panels in enumerate(self.rings):
-            for panel in panels:
-                inside = np.flatnonzero((ring == k) & (sector == panel.sector))
-                for part in batches(len(inside), 2048):
-                    which = inside[part]
-                    yield panel, which, panel.ring.along(depth[which]), across[which]
+        number = ring * len(self.rings[0]) + np.searchsorted(self.chart.sectors, sector)
+        for k, inside in groups(number):
+            panel = self.panels[k]
+            for part in batches(len(inside), 2048):
+                which = inside[part]
+                yield panel, which, panel.ring.along(depth[which]), across[which]
 
 
 def _read(panel: Panel, fields: list[Floats], along: Floats, across: Floats) -> list[Floats]:
-    radial, angular = panel.radial.interpolation(along), panel.angular.interpolation(across)
-    return [np.einsum("pj,pj->p", radial @ field, angular) for field in fields]
+    """The barycentric formula in both coordinates, with the division left to the end."""
+    radial, angular = _reciprocals(panel.radial, along), _reciprocals(panel.angular, across)
+    weights = np.outer(panel.radial.barycentric, panel.angular.barycentric)
+    total = (panel.radial.barycentric @ radial) * (panel.angular.barycentric @ angular)
+    return [np.einsum("ip,ip->p", radial, (weights * field) @ angular) / total for field in fields]
+
+
+def _reciprocals(nodes: Rule, at: Floats) -> Floats:
+    offsets = at - nodes.points[:, None]
+    offsets += _ON_POINT
+    return np.reciprocal(offsets, out=offsets)

@@ -38,15 +38,24 @@ class _Entries:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._parts: list[list[Floats]] = [[np.zeros(0)] * 3]
+        self._parts: list[tuple[Ints, Ints, Floats | float]] = []
+
+    def __bool__(self) -> bool:
+        return any(np.any(weights) for _, _, weights in self._parts)
 
     def add(self, rows: Ints, columns: Ints, weights: Floats | float) -> None:
-        self._parts.append([part.ravel() for part in np.broadcast_arrays(rows, columns, weights)])
+        """The three need only broadcast against each other."""
+        self._parts.append((rows, columns, weights))
 
     def matrix(self) -> Sparse:
-        rows, columns, weights = (np.concatenate(part) for part in zip(*self._parts, strict=True))
-        places = rows.astype(np.int32), columns.astype(np.int32)
-        return sparse.csr_array((weights, places), shape=(self.size, self.size))
+        shapes = [np.broadcast(*part) for part in self._parts]
+        count, start = sum(shape.size for shape in shapes), 0
+        (rows, columns), weights = np.empty((2, count), dtype=np.int32), np.empty(count)
+        for part, shape in zip(self._parts, shapes, strict=True):
+            for whole, piece in zip((rows, columns, weights), part, strict=True):
+                whole[start : start + shape.size].reshape(shape.shape)[...] = piece
+            start += shape.size
+        return sparse.csr_array((weights, (rows, columns)), shape=(self.size, self.size))
 
 
 @dataclass
@@ -62,11 +71,10 @@ class _Form:
 
 @dataclass
 class _Conditions:
-    """The rows on the sides and circles, as weights on u, on r du/dn and on u_t at the points."""
+    """The rows on the sides and circles, as weights on u and on r du/dn at the points."""
 
     on_values: _Entries
     on_normals: _Entries
-    on_slopes: _Entries
     rows: list[Ints] = field(default_factory=list)
     """Those that take data."""
     data: list[Callable[[float], Floats]] = field(default_factory=list)
@@ -106,10 +114,12 @@ class _Geometry:
         normal[np.abs(normal) < 1e-15] = 0
         return np.asarray(normal)
 
-    def normal_derivative(self) -> _Form:
-        """r du/dn, for that normal."""
+    def normal_derivative(self, on_hole: Ints) -> _Form:
+        """r du/dn, for that normal. On the wall of a hole it points at the centre instead."""
         length = np.hypot(1, self.theta_t)
-        return _Form(t=-self.theta_t / length, eta=length / self.width)
+        form = _Form(t=-self.theta_t / length, eta=length / self.width)
+        form.t[on_hole], form.eta[on_hole] = 1, 0
+        return form
 
 
 def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
@@ -138,23 +148,17 @@ def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
         drift[0, inside] += problem.revolution * diffusion[0, inside] / geometry.radius[inside]
     equation = _collocate(patch, _equation(geometry, diffusion, drift), inside)
 
-    conditions = _Conditions(_Entries(patch.size), _Entries(patch.size), _Entries(patch.size))
-    _join_rings(patch, conditions)
+    conditions = _Conditions(_Entries(patch.size), _Entries(patch.size))
+    _join_rings(patch, conditions.on_values)
     held = _close_sides(problem, patch, geometry, conditions)
-    on_normals, on_slopes = conditions.on_normals.matrix(), conditions.on_slopes.matrix()
-    by_depth = _Form(t=np.ones(patch.size), eta=np.zeros(patch.size))
-    coupling = equation + (
-        conditions.on_values.matrix()
-        + on_normals @ _collocate(patch, geometry.normal_derivative(), on_normals.indices)
-        + on_slopes @ _collocate(patch, by_depth, on_slopes.indices)
-    )
+    on_borders = conditions.on_values.matrix()
+    if conditions.on_normals:
+        on_normals, form = conditions.on_normals.matrix(), geometry.normal_derivative(patch.on_hole)
+        on_borders = on_borders + on_normals @ _collocate(patch, form, on_normals.indices)
     rows = np.concatenate(conditions.rows)
-    lift = sparse.csr_array(
-        (-np.ones(len(rows)), (rows, np.arange(len(rows)))), (patch.size, len(rows))
-    )
     return Rows(
-        coupling=coupling,
-        lift=lift,
+        coupling=equation + on_borders,
+        lift=_lift(rows, patch.size),
         reaction=sample(problem.sigma),
         data=lambda t: np.concatenate([data(t) for data in conditions.data]),
         sample=sample,
@@ -162,6 +166,12 @@ def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
         side=patch.side,
         held=held,
     )
+
+
+def _lift(rows: Ints, size: int) -> Sparse:
+    """Each of these rows takes one datum, in their order."""
+    starts = np.append(0, np.bincount(rows, minlength=size).cumsum())
+    return sparse.csr_array((-np.ones(len(rows)), rows.argsort(), starts), (size, len(rows)))
 
 
 def _equation(geometry: _Geometry, diffusion: Floats, drift: Floats) -> _Form:
@@ -186,7 +196,7 @@ def _equation(geometry: _Geometry, diffusion: Floats, drift: Floats) -> _Form:
 
 
 def _collocate(patch: Spectral, form: _Form, numbers: Ints) -> Sparse:
-    """The matrix of a form, with rows at the given points only."""
+    """The matrix of a form, with rows at the given points only. It may hold zeros."""
     wanted = np.zeros(patch.size, dtype=bool)
     wanted[numbers] = True
     weights, columns, lengths = [], [], np.zeros(patch.size, dtype=np.int32)
@@ -214,28 +224,29 @@ def _collocate(patch: Spectral, form: _Form, numbers: Ints) -> Sparse:
         lengths[rows] = row_columns.shape[1]
     starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
     parts = np.concatenate(weights), np.concatenate(columns, dtype=np.int32), starts
-    matrix = sparse.csr_array(parts, shape=(patch.size, patch.size))
-    matrix.eliminate_zeros()
-    return matrix
+    return sparse.csr_array(parts, shape=(patch.size, patch.size))
 
 
 def _matters(coefficient: Floats, others: Floats) -> bool:
-    return bool(np.any(np.abs(coefficient) > _NEGLIGIBLE * np.abs(others).min(axis=1)))
+    return bool(
+        coefficient.any() and np.any(np.abs(coefficient) > _NEGLIGIBLE * np.abs(others).min(axis=1))
+    )
 
 
-def _join_rings(patch: Spectral, conditions: _Conditions) -> None:
+def _join_rings(patch: Spectral, on_values: _Entries) -> None:
     """A ring takes u from the ring around it, and gives u_t back. Their spokes may differ."""
     closed = patch.panels if patch.chart.polar else []
     for panel in closed[: -len(patch.rings[0])] if patch.chart.ends_at_wall else closed:
-        last = panel.numbers[-1, 1:-1]
-        conditions.on_slopes.add(last, last, -1.0)
+        spokes = panel.numbers.T[1:-1]
+        on_values.add(spokes[:, -1:], spokes, -panel.by_depth[0][-1])
     for outer, inner in zip(patch.panels, patch.panels[len(patch.rings[0]) :], strict=False):
         above, below = outer.numbers[-1], inner.numbers[0]
         down = outer.angular.interpolation(inner.angular.points[1:-1])
         up = inner.angular.interpolation(outer.angular.points[1:-1])
-        conditions.on_values.add(below[1:-1], below[1:-1], -1.0)
-        conditions.on_values.add(below[1:-1, None], above, down)
-        conditions.on_slopes.add(above[1:-1, None], below, up)
+        on_values.add(below[1:-1, None], above, down)
+        on_values.add(below[1:-1], below[1:-1], -1.0)
+        slopes = inner.by_depth[0][0][:, None] * up[:, None]
+        on_values.add(above[1:-1, None, None], inner.numbers, slopes)
 
 
 def _close_sides(
@@ -257,30 +268,19 @@ def _close_sides(
             else:
                 chosen = np.full(len(numbers), seam.condition)
                 wall = Boundary(problem.conditions, *at, roundoff(problem.box), chosen)
-            held.append(
-                _wall(wall, geometry.r[numbers], way, conditions, conditions.on_normals, numbers)
-            )
-    if patch.chart.ends_at_wall:  # There the outward normal points at the centre: r du/dn = u_t.
-        numbers = patch.panels[-1].numbers[-1, 1:-1]
+            held.append(_wall(wall, geometry.r[numbers], way, conditions, numbers))
+    if len(numbers := patch.on_hole):
         at = geometry.points[:, numbers], -geometry.outwards[:, numbers], patch.side[numbers]
-        wall, r = problem.boundary(*at), geometry.r[numbers]
-        held.append(_wall(wall, r, 1, conditions, conditions.on_slopes, numbers))
+        held.append(_wall(problem.boundary(*at), geometry.r[numbers], 1, conditions, numbers))
     return np.concatenate(held)
 
 
-def _wall(
-    wall: Boundary,
-    r: Floats,
-    way: int,
-    conditions: _Conditions,
-    on_derivative: _Entries,
-    numbers: Ints,
-) -> Ints:
-    """`way` times the derivative that `on_derivative` weighs is r du/dn, for the outward normal."""
+def _wall(wall: Boundary, r: Floats, way: int, conditions: _Conditions, numbers: Ints) -> Ints:
+    """`way` times the normal of the side is the outward normal."""
     a, b = wall.coefficients()
     scale = -1 / (np.abs(a) * r + np.abs(b))
     conditions.on_values.add(numbers, numbers, scale * a * r)
-    on_derivative.add(numbers, numbers, scale * b * way)
+    conditions.on_normals.add(numbers, numbers, scale * b * way)
     conditions.rows.append(numbers)
     conditions.data.append(lambda t: scale * r * wall.values(t))
     return np.asarray(numbers[a != 0])
