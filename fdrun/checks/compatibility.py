@@ -6,13 +6,13 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints, largest, show_point
 from fdrun.checks.peclet import intervals_for_velocity
-from fdrun.checks.wellposed import coarse_rules, wall_of
 from fdrun.drivers.steady import solve_steady
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.methods import METHODS
+from fdrun.problems.coarse_rules import coarse_rules, wall_of
 from fdrun.problems.diffusion import Problem
 from fdrun.solvers.auto import Auto
 

@@ -45,7 +45,7 @@ def check_level(nonlinear: Nonlinear, cut: Cut) -> Iterator[Mistake]:
     reacts = nonlinear.sink.map(lambda sink: Formula(float(sink.constant != 0)))
     if cut.floating_pieces(walls[holds[problem.boundary_of(cut).chosen]], reacts.on(cut)):
         yield (
-            ("problem", "boundary"),
+            ("problem", "boundary" if problem.typed_conditions else "periodic"),
             "nothing fixes the level of u, and in a nonlinear problem the solution depends on it. "
             "Add a dirichlet or convection condition, or a sigma; or follow it in time with "
             "'kind: heat' and an end_time.",

@@ -9,12 +9,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fdrun import limits
 from fdrun.arrays import largest
 from fdrun.errors import IllPosedError, Mistake, in_problem
 from fdrun.geometry.grid import Grid
 from fdrun.problems.diffusion import Problem
 
 _LARGEST = 2.0
+_MOST_NODES = 1e9
 _MOST_INTERVALS = (20_000, 256, 48)
 """By dimension, the finest grid on which a default ladder may start."""
 
@@ -30,17 +32,23 @@ def too_coarse_for_velocity(problem: Problem, ladder: Sequence[int]) -> Iterator
     if coarse := [n for n in ladder[-3:] if n < needed]:
         n = max(coarse)
         number = _per_length(problem) * Grid.over(problem.box, n).h
+        nodes = math.prod(
+            needed * (b - a) / np.ptp(problem.box, axis=1).max() for a, b in problem.box
+        )
+        fix = f"Use grids from n = {needed:,} on, or give a tolerance."
+        if needed > limits.INTERVALS or nodes > _MOST_NODES:
+            fix = "No grid resolves this stream, and fdrun does not upwind. Check the units."
         yield (
             in_problem("velocity"),
             f"at n = {n} the cell Péclet number, capacity |velocity| h/beta, is {number:.3g}. "
-            f"Above {_LARGEST:g} the solution can oscillate and be far off. Use grids from "
-            f"n = {needed:,} on, or give a tolerance.",
+            f"Above {_LARGEST:g} the solution can oscillate and be far off. {fix}",
         )
 
 
 def _least_intervals(problem: Problem) -> int:
     length = float(np.ptp(problem.box, axis=1).max())
-    return math.ceil(_per_length(problem) * length / _LARGEST * (1 - 1e-9))
+    needed = _per_length(problem) * length / _LARGEST * (1 - 1e-9)
+    return math.ceil(min(needed, limits.INTERVALS + 1))
 
 
 def _per_length(problem: Problem) -> float:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fdrun.arrays import Floats, largest, show_point
-from fdrun.checks.wellposed import coarse_rules, wall_of
 from fdrun.errors import IllPosedError, Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.region import OUTSIDE
 from fdrun.problems.boundary import Boundary
+from fdrun.problems.coarse_rules import coarse_rules, wall_of
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import PeriodicWall

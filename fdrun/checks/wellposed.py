@@ -10,10 +10,9 @@ from fdrun.errors import IllPosedError, Mistake, in_problem, quote
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid, roundoff
-from fdrun.geometry.quadrature import Rule, Surface
-from fdrun.geometry.region import EDGE, OUTSIDE, Region
+from fdrun.geometry.region import OUTSIDE, Region
 from fdrun.measures.integrands import Integrand
-from fdrun.problems.boundary import Boundary
+from fdrun.problems.coarse_rules import coarse_rules, wall_of
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.schema.sections import DiffusionSpec
@@ -73,29 +72,6 @@ def _check_edges(problem: Problem, cut: Cut) -> None:
     interface.betas(problem.time)
     interface.jumps(problem.time)
     interface.resistance()
-
-
-def coarse_rules(
-    problem: Problem, points: int, jumps: Sequence[Region] = (), *, volume: bool = False
-) -> Iterator[tuple[Rule, Surface]]:
-    """Quadrature, free of any run's grid, that follows every edge on which the data may jump.
-
-    It covers the blocks at the boundary and the interfaces; with `volume`, the whole domain.
-    """
-    blocks = Blocks(problem.coarse_grid(), 2 if problem.dimension < 3 else 1)
-    state = blocks.survey(problem.region)
-    chosen = state != OUTSIDE
-    if not volume:
-        chosen &= (state == EDGE) | (blocks.survey(problem.partition) == EDGE)
-    regions = [problem.region, *problem.partition.regions, *problem.wall_jumps, *jumps]
-    return blocks.rules(regions, chosen, points)
-
-
-def wall_of(problem: Problem, surface: Surface) -> tuple[Floats, Boundary]:
-    """The weights and the conditions on the part of a surface that is boundary."""
-    wall = surface.edge_of(problem.region, roundoff(problem.box))
-    points, normal = wall.rule.points, wall.normal
-    return wall.rule.weights, problem.boundary(points, normal, problem.wall_sides(points, normal))
 
 
 def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:

@@ -169,11 +169,15 @@ def _totals(iterate: Iterate) -> dict[str, float]:
 
 
 def _with_solution(problem: Problem, u: Reconstruction, stand_in: Problem) -> Problem:
+    latest: list[tuple[Sites, Floats]] = []
+
     def u_at(sites: Sites) -> Floats:
-        outward = (
-            None if sites.nudge is None else -sites.nudge / np.linalg.norm(sites.nudge, axis=0)
-        )
-        return np.asarray(u.evaluate(sites.points, sites.side, normal=outward)[0])
+        """A wall's a, b and value are read one after another, at the same sites."""
+        if not (latest and latest[0][0].same_as(sites)):
+            nudge = sites.nudge
+            outward = None if nudge is None else -nudge / np.linalg.norm(nudge, axis=0)
+            latest[:] = [(sites, u.evaluate(sites.points, sites.side, normal=outward)[0])]
+        return latest[0][1].copy()
 
     def bound(data: Data) -> Data:
         return WithSolution.like(data, u_at=u_at, u_at_nodes=u.values) if data.uses(U) else data

@@ -54,7 +54,11 @@ def solve_nonlinear(
     except (NotConvergedError, OutOfRangeError) as error:
         raise SolveError(_advice(str(error))) from None
     iterate, precondition = root.iterate, newton.precondition
-    if frozen.cut.grid.size <= _MOST_KEPT_NODES:
+    feeds = iterate.feeds_itself()
+    unstable = feeds and _unstable(newton, root)
+    # Where the start chooses among solutions, the choice must not depend on what ran before.
+    chosen = unstable or (feeds and nonlinear.guess is not None)
+    if not chosen and frozen.cut.grid.size <= _MOST_KEPT_NODES:
         _latest.nonlinear, _latest.w = nonlinear, frozen.function(iterate.w.copy(), 0.0)
     right_side = iterate.right_side - precondition.diagonal * iterate.w
     solved = replace(
@@ -68,7 +72,7 @@ def solve_nonlinear(
         solved=solved,
         last_solve=LinearSolve(precondition.operator, right_side, iterate.w),
         inverse=newton.inverse(iterate),
-        warnings=(_UNSTABLE,) if _unstable(newton, root) else (),
+        warnings=(_UNSTABLE,) if unstable else (),
     )
 
 
@@ -140,8 +144,6 @@ def _refined(values: Floats, coarse: Grid, fine: Grid, order: int) -> Floats:
 def _unstable(newton: Newton, root: Root) -> bool:
     """P has no growing mode. So J has one just if I - P⁻¹J has an eigenvalue above 1."""
     diagonal, rest = root.iterate.jacobian(0.0)
-    if not root.iterate.feeds_itself():
-        return False
 
     def largest_eigenvalue(hessenberg: Floats) -> tuple[float, float]:
         """Of those that are real, with the residual of its vector."""

@@ -26,7 +26,7 @@ from fdrun.problems.time_factors import at_time, with_number
 _APART = 0.0713
 """Each β₀ is set off by a multiple of this share. Materials that conduct alike at u₀ only would
 otherwise seem to be one, and the corners between them smooth."""
-_MOST_ROUNDS, _LONGEST_STEP = 120, 8
+_PLAIN_ROUNDS, _MOST_ROUNDS, _LONGEST_STEP = 8, 120, 8
 """Of the inverse. A step is at most so many times the size of u and w."""
 _LOOKS = 16
 """The values between u₀ and u at which beta must be positive too."""
@@ -108,24 +108,43 @@ class Kirchhoff:
     ) -> tuple[Floats, Bools]:
         """u, and whether w has no such u. Then it is the value at which beta stops being positive.
 
-        It is Newton's method from `near`, within a bracket that is halved when a step is poor.
+        It is Newton's method from `near`. That mostly needs no safeguard, which costs more.
         """
+        none_missed = np.zeros(len(w), dtype=bool)
         if self.trivial:
-            return w, np.zeros(len(w), dtype=bool)
+            return w, none_missed
         start = sites.values(self.reference, t)
-        u = start.copy() if near is None else near.copy()
+        u = w if near is None else near
+        with np.errstate(all="ignore"):
+            for _ in range(_PLAIN_ROUNDS):
+                rho, misfit = self._misfit(sites, u, w, t)
+                if not np.all(rho > 0):
+                    break
+                solved = np.all(np.abs(misfit) <= _noise(w, start, u, rho))
+                u = u - misfit / rho
+                if solved and np.isfinite(u).all():
+                    return u, none_missed
+        return self._within_brackets(sites, w, t, start, start if near is None else near)
+
+    def _misfit(self, sites: Sites, u: Floats, w: Floats, t: float) -> tuple[Floats, Floats]:
+        """ρ, and K less w."""
+        return sites.values(self.ratio, t, u=u), sites.values(self.potential, t, u=u) - w
+
+    def _within_brackets(
+        self, sites: Sites, w: Floats, t: float, start: Floats, near: Floats
+    ) -> tuple[Floats, Bools]:
+        """Newton's method, with a bracket that is halved when a step is poor."""
         low, high = np.where(w < start, -np.inf, start), np.where(w > start, np.inf, start)
-        np.clip(u, low, high, out=u)
+        u = np.clip(near, low, high)
         result, missed = np.full(len(w), np.nan), np.ones(len(w), dtype=bool)
         todo, last = np.arange(len(w)), np.full(len(w), np.inf)
         for _ in range(_MOST_ROUNDS):
-            rho, misfit = sites.values(self.ratio, t, u=u), sites.values(self.potential, t, u=u) - w
+            rho, misfit = self._misfit(sites, u, w, t)
             valid = (rho > 0) & np.isfinite(misfit + rho)
             above = np.where(valid, misfit > 0, u > start)
             low, high = np.where(above, low, u), np.where(above, u, high)
             step = np.where(valid, -misfit / rho, np.inf)
-            noise = 4 * EPSILON * (np.abs(w) + np.abs(start) + np.abs(u * rho))
-            solved = valid & (np.abs(misfit) <= noise)
+            solved = valid & (np.abs(misfit) <= _noise(w, start, u, rho))
             reach = _LONGEST_STEP * (np.abs(u) + np.abs(w) + np.abs(start))
             ahead = u + np.clip(step, -reach, reach)
             good = (ahead >= low) & (ahead <= high) & (np.abs(step) <= last / 2)
@@ -149,6 +168,11 @@ class Kirchhoff:
             if (bad := ~(sites.values(self.ratio, t, u=between) > 0)).any():
                 return int(bad.argmax()), float(between[bad.argmax()])
         return None
+
+
+def _noise(w: Floats, start: Floats, u: Floats, rho: Floats) -> Floats:
+    """The round-off in K less w."""
+    return np.asarray(4 * EPSILON * (np.abs(w) + np.abs(start) + np.abs(u * rho)))
 
 
 def _between(low: Floats, high: Floats, start: Floats) -> Floats:

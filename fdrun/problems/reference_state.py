@@ -1,14 +1,15 @@
 """The value of u, in each material, about which a nonlinear problem is first linearised."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from fdrun.arrays import Floats
 from fdrun.errors import IllPosedError
 from fdrun.formulas import Formula
-from fdrun.formulas.antiderivative import U
-from fdrun.problems.boundary import Condition
+from fdrun.formulas.antiderivative import U, terms
+from fdrun.problems.boundary import Boundary, Condition
+from fdrun.problems.coarse_rules import coarse_rules, wall_of
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.sites import Sites, rewritten
@@ -17,8 +18,8 @@ _FINE_ENOUGH = 4
 """Times the coarse grid, for a domain that is too small for that grid to see."""
 _LOOKS = 200
 """About as many nodes, and wall points of each condition, are looked at."""
-_SCAN = np.geomspace(1e-6, 1e6, 49)
-"""The sizes of u among which a wall's flux is searched for its zero."""
+_SCAN, _HALVINGS = np.geomspace(1e-6, 1e6, 37), 12
+"""The distances at which a flow is searched for its zero, and how closely that is then found."""
 _ASIDE = (0.1, -0.1, 0.5, -0.5, 1, -1, 3, -3, 10)
 """How far from the data's values, in units of their size, further values are tried."""
 
@@ -33,13 +34,13 @@ def reference_state(problem: Problem, hint: Data | None) -> tuple[Data, float]:
     """A value for each material at which all its laws are valid, and a typical size of u.
 
     It lies midway among the values of `hint` (a guess, or the initial data) and those that the
-    walls hold u at or draw it to.
+    walls hold u at or draw it to. With no hint and no wall that holds u, it is the uniform value at
+    which the body as a whole is in balance.
     """
     cut = problem.rough_cut(_FINE_ENOUGH * max(problem.coarse_grid().intervals))
     nodes, boundary = np.flatnonzero(cut.unknown), problem.boundary_of(cut)
     inside = _few(Sites(cut.grid.points(nodes), cut.side.ravel()[nodes]))
-    nudge = -16 * boundary.roundoff * boundary.normal
-    edge = Sites(boundary.points, boundary.side, boundary.normal, nudge)
+    edge = _sites_on(boundary)
     walls = [(inflow(condition), _few(edge[which])) for condition, which in boundary.parts()]
     linear = [(law, sites) for law, sites in walls if not law.derivative(U).uses(U)]
 
@@ -54,6 +55,9 @@ def reference_state(problem: Problem, hint: Data | None) -> tuple[Data, float]:
         known = np.array([u for law, sites in walls for u in _zero_of(law, sites)] or [0.0])
 
     values, preferred = [], list(_candidates(known))
+    if hint is None and all(condition.b.constant != 0 for condition in problem.conditions):
+        balanced = _falling_zeros(_net_inflow(problem), preferred[0])
+        preferred, known = [*balanced, *preferred], np.r_[known, balanced]
     for material in range(1, problem.partition.count + 1):
         own = [(law, sites[sites.side == material]) for law, sites in walls]
         here = inside[inside.side == material]
@@ -78,17 +82,59 @@ def _few(sites: Sites) -> Sites:
 
 
 def _zero_of(law: Data, sites: Sites) -> list[float]:
-    """Roughly, the value of u that a nonlinear wall draws it to, if there is one."""
+    """The value of u that a nonlinear wall draws it to, if there is one."""
     if not law.uses(U):
         return []
-    scan, site = np.r_[-_SCAN[::-1], 0, _SCAN], sites[np.zeros(2 * len(_SCAN) + 1, dtype=int)]
-    for _ in range(3):
-        flow = site.values(law, 0.0, u=scan)
-        falls = np.flatnonzero((flow[:-1] >= 0) & (flow[1:] < 0))
-        if not len(falls):
-            return []
-        scan = np.linspace(scan[falls[-1]], scan[falls[-1] + 1], len(scan))
-    return [float(scan[0])]
+    return _falling_zeros(lambda u: float(sites[:1].values(law, 0.0, u=np.array([u]))[0]), 0.0)
+
+
+def _net_inflow(problem: Problem) -> Callable[[float], float]:
+    """What the walls and the sources give a body that is at one value of u throughout."""
+    sink = rewritten(
+        problem.source, lambda f, s: terms(f)[1] + s * Formula.variable(U), problem.sigma
+    )
+    plain_source, plain = rewritten(problem.source, lambda f: terms(f)[0]), 0.0
+    parts: list[tuple[Data, Sites, Floats]] = []
+    for rule, surface in coarse_rules(problem, 2, volume=True):
+        inside = Sites(rule.points, problem.partition.side_at(rule.points))
+        volumes = rule.weights * problem.weight.at(rule.points)
+        plain += volumes @ np.nan_to_num(inside.values(plain_source, 0.0))
+        parts.append((sink, inside, -volumes))
+        areas, wall = wall_of(problem, surface)
+        edge, areas = _sites_on(wall), areas * problem.weight.at(wall.points)
+        parts += [(_flux(c, problem.beta), edge[which], areas[which]) for c, which in wall.parts()]
+
+    def net(u: float) -> float:
+        amounts = (sizes @ at.values(law, 0.0, u=np.full(len(at), u)) for law, at, sizes in parts)
+        return float(sum(amounts) - plain)
+
+    return net
+
+
+def _flux(condition: Condition, beta: Data) -> Data:
+    """beta du/dn"""
+    if condition.b is beta:
+        return inflow(condition)
+    return rewritten(inflow(condition), lambda net, b, beta: net * beta / b, condition.b, beta)
+
+
+def _sites_on(wall: Boundary) -> Sites:
+    return Sites(wall.points, wall.side, wall.normal, -16 * wall.roundoff * wall.normal)
+
+
+def _falling_zeros(flow: Callable[[float], float], near: float) -> list[float]:
+    """The nearest value at which a flow turns from inwards to outwards, if there is one."""
+    scan = near + np.r_[-_SCAN[::-1], 0, _SCAN]
+    flows = np.array([flow(u) for u in scan.tolist()])
+    falls = np.flatnonzero((flows[:-1] >= 0) & (flows[1:] < 0))
+    if not len(falls):
+        return []
+    k = falls[np.abs(scan[falls] - near).argmin()]
+    low, high = scan[k : k + 2].tolist()
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if flow(middle) >= 0 else (low, middle)
+    return [low]
 
 
 def _candidates(known: Floats) -> Iterator[float]:

@@ -37,6 +37,12 @@ class Sites:
         normal, nudge = (v if v is None else v[:, which] for v in (self.normal, self.nudge))
         return Sites(self.points[:, which], self.side[which], normal, nudge)
 
+    def same_as(self, other: "Sites") -> bool:
+        return all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in fields(self)
+        )
+
     @cached_property
     def _by_material(self) -> list[tuple[int, Ints, "Sites"]]:
         materials = np.flatnonzero(np.bincount(self.side)).tolist()
