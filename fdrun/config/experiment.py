@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -96,6 +96,12 @@ class Experiment:
         if index not in self._variants:
             self._variants[index] = self._build(self.sweep[index])
         return self._variants[index]
+
+    def with_same_problem(self, **changes: Any) -> "Experiment":
+        """A copy that keeps the problems built so far, with their corners and patches."""
+        changed = replace(self, **changes)
+        changed._variants.update(self._variants)
+        return changed
 
     def _build(self, swept: dict[str, float]) -> Variant:
         spec: ProblemSpec = self.config.problem

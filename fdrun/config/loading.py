@@ -175,8 +175,7 @@ def _completed(draft: Experiment) -> Experiment:
         "expect": [e for e in config.expect if named_by(e, methods)],
     }
     config = config.model_copy(update=defaults)
-    return replace(
-        draft,
+    return draft.with_same_problem(
         ladder=tuple(ladder),
         methods=tuple(methods),
         norms=tuple(norms),

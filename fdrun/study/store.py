@@ -42,8 +42,6 @@ class Store:
         problem = _canonical(variant.spec.model_dump())
         asked = experiment.config.model_dump(include={"integrals", "lines", "quantities"})
         key = [FORMAT, __version__, problem, variant.probes.tolist(), asked, task.n, plugins]
-        if variant.case.solves_to_tolerance:
-            key.append(experiment.config.tolerance)
         digest = hashlib.sha256(json.dumps(key, sort_keys=True, default=repr).encode()).hexdigest()
         return self.folder / f"{method.name}-{task.n}-{digest[:32]}.npz"
 
@@ -84,7 +82,8 @@ class Store:
 def _canonical(data: object) -> object:
     """The problem with `2` and `2.0` as one, so that a sweep reuses a single run of its value."""
     if isinstance(data, dict):
-        return {key: _canonical(value) for key, value in data.items()}
+        names = ("name", "between")  # A wall called 1.50 is not the one called 1.5.
+        return {key: value if key in names else _canonical(value) for key, value in data.items()}
     if isinstance(data, list):
         return [_canonical(item) for item in data]
     try:

@@ -53,7 +53,10 @@ def results(experiment, **options):
 
 def serial_results(sample):
     """To round-off: in one process, Newton's method starts from the grid before."""
-    return pytest.approx(results(load(sample)), rel=1e-11, abs=1e-11)
+    return {
+        path: pytest.approx(value, rel=1e-11, abs=1e-11) if isinstance(value, float) else value
+        for path, value in results(load(sample)).items()
+    }
 
 
 def test_the_samples_use_every_key():
@@ -146,6 +149,8 @@ def changes(value):
         return [OTHER_WORDS[value]]
     if not isinstance(value, str):
         return [value + 1e-9, value + 1]
+    if re.fullmatch(r"\d+\.\d+", value):  # A name, whose last zero counts.
+        return [value + "0"]
     return [f"{value} + 1e-9", "fv", "auto", "max"]
 
 
