@@ -52,8 +52,10 @@ class _Entries:
         count, start = sum(shape.size for shape in shapes), 0
         (rows, columns), weights = np.empty((2, count), dtype=np.int32), np.empty(count)
         for part, shape in zip(self._parts, shapes, strict=True):
-            for whole, piece in zip((rows, columns, weights), part, strict=True):
-                whole[start : start + shape.size].reshape(shape.shape)[...] = piece
+            here = slice(start, start + shape.size)
+            rows[here].reshape(shape.shape)[...] = part[0]
+            columns[here].reshape(shape.shape)[...] = part[1]
+            weights[here].reshape(shape.shape)[...] = part[2]
             start += shape.size
         return sparse.csr_array((weights, (rows, columns)), shape=(self.size, self.size))
 

@@ -98,7 +98,7 @@ def _net_inflow(problem: Problem) -> Callable[[float], float]:
     for rule, surface in coarse_rules(problem, 2, volume=True):
         inside = Sites(rule.points, problem.partition.side_at(rule.points))
         volumes = rule.weights * problem.weight.at(rule.points)
-        plain += volumes @ np.nan_to_num(inside.values(plain_source, 0.0))
+        plain += float(volumes @ np.nan_to_num(inside.values(plain_source, 0.0)))
         parts.append((sink, inside, -volumes))
         areas, wall = wall_of(problem, surface)
         edge, areas = _sites_on(wall), areas * problem.weight.at(wall.points)

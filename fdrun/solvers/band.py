@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Floats, Ints
 from fdrun.operators.operator import Sparse
 
 _WORK_PER_ENTRY = 3500
@@ -18,7 +18,7 @@ _MOST_ROWS = 3000
 """Beyond this, each solve with the band is slower than with sparse factors."""
 
 
-def as_band(matrix: Sparse, points: Floats) -> Callable[[Floats], Floats] | None:
+def as_band(matrix: Sparse, points: Floats | Ints) -> Callable[[Floats], Floats] | None:
     """A function that solves with the matrix; None if it is singular, or too wide a band.
 
     The unknowns are taken in the order of their `points`, by the first coordinate first.

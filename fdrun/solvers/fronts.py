@@ -54,7 +54,9 @@ def multifrontal(matrix: Sparse, coordinates: Floats) -> Callable[[Floats], Floa
     for k, part in enumerate(parts):
         own, entries = slice(ends[k] - len(part.unknowns), ends[k]), slice(last[k], last[k + 1])
         updates = [waiting.pop() for _ in range(part.children)]
-        front, update = _eliminate(own, rows[entries], columns[entries], values[entries], updates, places)
+        front, update = _eliminate(
+            own, rows[entries], columns[entries], values[entries], updates, places
+        )
         waiting.append(update)
         if front is not None:
             fronts.append(front)
@@ -88,7 +90,7 @@ def _entries_by_part(matrix: Sparse, order: Ints, ends: Ints) -> tuple[Ints, Int
 def _eliminate(
     own: slice, rows: Ints, columns: Ints, values: Floats, updates: list[_Update], places: Ints
 ) -> tuple[_Front | None, _Update]:
-    """`places` is room for two numbers an unknown: where its row and its column lie in the front."""
+    """`places` has room for where each unknown's row and column lie in the front."""
     count, pivot_numbers = own.stop - own.start, np.arange(own.start, own.stop)
     all_rows = distinct(pivot_numbers, rows[rows >= own.stop], *(u.rows for u in updates))
     all_columns = distinct(
@@ -98,7 +100,10 @@ def _eliminate(
     height = len(all_rows)
     flat = np.zeros(height * len(all_columns))
     row_place, column_start = places
-    row_place[all_rows], column_start[all_columns] = np.arange(height), np.arange(len(all_columns)) * height
+    row_place[all_rows], column_start[all_columns] = (
+        np.arange(height),
+        np.arange(len(all_columns)) * height,
+    )
     flat[column_start.take(columns) + row_place.take(rows)] = values
     for update in updates:
         targets = column_start[update.columns, None] + row_place[update.rows]
