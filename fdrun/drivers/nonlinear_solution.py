@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun.arrays import EPSILON, Bools, Floats, Ints, largest
-from fdrun.drivers.residual import Iterate, OutOfRangeError, beta_fails
+from fdrun.drivers.residual import Iterate, OutOfRangeError, beta_fails, without_laws
 from fdrun.drivers.solution import Solution
 from fdrun.formulas import Formula
 from fdrun.formulas.antiderivative import U, terms
@@ -18,7 +18,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.evolution import with_coefficients_at
 from fdrun.problems.nonlinear import RATE, Nonlinear
 from fdrun.problems.reference_state import inflow
-from fdrun.problems.sites import Sites, WithSolution, answering, rewritten
+from fdrun.problems.sites import Sites, WithSolution, rewritten
 from fdrun.solvers.base import Solved
 
 
@@ -122,7 +122,7 @@ def solution_at(iterate: Iterate, stand_in: Problem, rate: Floats | None = None)
         u_t = u_t and _Rate(u_t, u, nonlinear, t)
     # If K depends on position, the scheme's own flows are those of w alone.
     own = not any(map(kirchhoff.potential.uses, COORDINATES))
-    flows = _flows(iterate, rate) if own and (rate is not None or not equations.timed) else None
+    flows = _flows(iterate) if own and (rate is not None or not equations.timed) else None
     return Solution(
         u=u,
         solved=Solved(w, ""),
@@ -141,14 +141,12 @@ def magnification(iterate: Iterate) -> float:
     return 1 / float(iterate.in_rows(iterate.equations.nonlinear.kirchhoff.ratio).min())
 
 
-def _flows(iterate: Iterate, rate: Floats | None) -> Floats | None:
+def _flows(iterate: Iterate) -> Floats | None:
     """A conservative scheme's own."""
     equations = iterate.equations
-    on_walls = {
-        id(e.law): values for e, values in zip(equations.edges, iterate.on_edges, strict=True)
-    }
-    with answering(lambda data, sites: on_walls.get(id(data.law), np.zeros(len(sites)))):
-        return equations.system.flows(iterate.w, iterate.time, rate)
+    with without_laws():
+        plain = equations.system.data(iterate.time)
+    return equations.system.flows_given(iterate.w, plain + equations.as_data(iterate.on_edges))
 
 
 def _totals(iterate: Iterate) -> dict[str, float]:

@@ -85,7 +85,7 @@ def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: in
         values[out] = sign * on_edge(points[:, out], np.full(out.sum(), side))
         return points, values
 
-    return zoom(cut.grid.spacing, c.point, projected, within)
+    return zoom(cut.grid.spacing, c.point, projected)
 
 
 def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:

@@ -6,7 +6,6 @@ the top of their paraboloid, and shrinks much further at once.
 """
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -18,7 +17,7 @@ Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """From a lattice and the number of each point's start, the points as moved and their heights."""
 
 _HALF = (50, 6, 2)
-"""By its dimension, a lattice's points on each side of its centre."""
+"""By dimension, a lattice's points on each side of its centre."""
 _FINEST = (1e-5, 1e-5, 3.2e-4)
 """By dimension, the spacing of the last lattice, in steps of the grid."""
 _LEAP = 20
@@ -39,28 +38,13 @@ class Peak:
         return cls(float(heights.max()), points[:, heights.argmax()])
 
 
-def zoom(
-    spacing: Floats,
-    centres: Floats,
-    sample: Sampler,
-    origins: Floats | None = None,
-    *,
-    leap: bool = True,
-) -> Peak:
-    """With `origins`, a height depends only on the direction in which it lies from its origin.
-
-    The lattices after the first then lie across that direction, and have one dimension less.
-    """
+def zoom(spacing: Floats, centres: Floats, sample: Sampler, *, leap: bool = True) -> Peak:
     d, starts, first = len(centres), np.arange(centres.shape[1]), centres
     best, size, leapt = Peak.among(centres[:, :0], np.zeros(0)), 1.0, False
+    lattice, half = _lattice(d), _HALF[d - 1]
     while len(starts):
-        if origins is None or size == 1:
-            axes = np.broadcast_to(np.diag(spacing)[:, None], (d, len(starts), d))
-        else:  # As wide as the whole lattice would look from the origin.
-            axes = math.sqrt(d) * spacing.max() * _across(centres - origins[:, starts])
-        lattice, half = _lattice(axes.shape[2]), _HALF[axes.shape[2] - 1]
-        steps, each = size / half * axes, np.arange(len(starts))
-        laid = centres[:, :, None] + steps @ lattice
+        steps, each = size / half * spacing[:, None], np.arange(len(starts))
+        laid = centres[:, :, None] + (steps * lattice)[:, None]
         points, heights = sample(laid.reshape(d, -1).copy(), np.repeat(starts, lattice.shape[1]))
         heights = np.fmax(heights, -np.inf).reshape(len(starts), -1)
         tops = heights.argmax(axis=1)
@@ -70,19 +54,19 @@ def zoom(
         at_rim = np.abs(lattice[:, tops]).max(axis=0) == half
         rising = ~(top - heights[:, lattice.shape[1] // 2] <= _ROUND_OFF * np.abs(top))
         if leapt and np.any(at_rim & rising):  # The cap was no paraboloid.
-            return max(best, zoom(spacing, first, sample, origins, leap=False))
+            return max(best, zoom(spacing, first, sample, leap=False))
         if size / half <= _FINEST[d - 1]:
             break
         # A start can gain no more than the heights differ within its lattice.
         spread = top - np.min(heights, axis=1, where=heights > -np.inf, initial=np.inf)
         hopeful = (top + spread >= best.height) | ((size == 1) & (spread >= 0))
         vertices = None
-        if leap and not at_rim[hopeful].any() and (origins is None or size < 1):
-            vertices = _vertices(heights[hopeful], tops[hopeful], len(lattice))
+        if leap and not at_rim[hopeful].any():
+            vertices = _vertices(heights[hopeful], tops[hopeful], d)
         centres, starts, size = centres[:, hopeful], starts[hopeful], size / half
         leapt = vertices is not None
         if vertices is not None:
-            centres = laid[:, each, tops][:, hopeful] + np.sum(steps[:, hopeful] * vertices, axis=2)
+            centres = laid[:, each, tops][:, hopeful] + steps * vertices.T
             size /= _LEAP
     return best
 
@@ -117,9 +101,3 @@ def _differences(dimension: int) -> tuple[Ints, Floats]:
     squares = (offsets[:, None] * offsets / 2).reshape(dimension**2, -1)
     terms = np.vstack([np.ones(offsets.shape[1]), offsets, squares])
     return strides @ offsets, np.linalg.pinv(terms)[:, 1:]
-
-
-def _across(directions: Floats) -> Floats:
-    """Unit vectors at right angles to each direction; shape (dimension, directions, vectors)."""
-    frames = np.linalg.qr(directions.T[:, :, None], mode="complete")[0]
-    return np.asarray(frames[:, :, 1:].transpose(1, 0, 2))

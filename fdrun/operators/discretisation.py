@@ -100,3 +100,7 @@ class Discretisation:
         `rate` is u_t, in a problem that has one.
         """
         return None
+
+    def flows_given(self, vector: Floats, data: Floats) -> Floats | None:
+        """`flows`, for the values that `data` gives."""
+        return None

@@ -61,7 +61,6 @@ class FiniteVolumes(Discretisation):
         return self.flows_given(vector, np.concatenate([self.walls.data(t), *data]))
 
     def flows_given(self, vector: Floats, data: Floats) -> Floats:
-        """`flows`, for the values that `data` gives."""
         return self.inflow.of(vector[self.operator.rows], data)
 
     def advected(self, vector: Floats, t: float) -> Floats:

@@ -87,7 +87,7 @@ def test_a_pair_with_fv(pair):
 
 @pytest.mark.parametrize(("method", "order", "size"), [("lsq4", 4, 1e-5), ("fv", 2, 1e-3)])
 def test_all_the_equations_at_once(method, order, size):
-    check([*EQUATIONS, "materials"], method, [32, 64], order, size)
+    check([*EQUATIONS, "materials"], method, [48, 96], order, size)
 
 
 @pytest.mark.slow
