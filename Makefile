@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 
-.PHONY: demo test test-slow test-lowest bench results
+.PHONY: demo test test-slow test-lowest bench results gallery
 
 demo: $(VENV)/.base
 	$(BIN)/fdrun convergence --methods iim,mcl,mcq
@@ -29,6 +29,9 @@ bench: $(VENV)/.bench
 
 results: $(VENV)/.base
 	$(BIN)/fdrun reproduce
+
+gallery: $(VENV)/.base
+	$(BIN)/python docs/gallery.py
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

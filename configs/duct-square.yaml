@@ -3,7 +3,7 @@ problem:
   kind: pipe
   box: [[-1.1, 1.1], [-1.1, 1.1]]
   domain: abs(x) < 1 and abs(y) < 1
-methods: [lsq6]
+methods: [{name: lsq6, refine: true}]
 ladder: [64, 96, 128, 192]
 quantities: [flow_rate, poiseuille_number, nusselt, nusselt_t, nusselt_h2]
 expect:

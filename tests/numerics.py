@@ -16,8 +16,7 @@ STAR = "r < 0.5 + 0.15*cos(5*theta)"
 
 def study(problem, methods, ladder, **keys):
     """A finished study in which no run failed."""
-    keys |= {"ladder": ladder} if ladder else {}
-    result = run_study(load({"problem": problem, "methods": methods, **keys}))
+    result = run_study(load({"problem": problem, "methods": methods, "ladder": ladder, **keys}))
     assert [run.message for run in result.runs if run.message] == []
     return result
 

@@ -146,6 +146,8 @@ class Newton:
                     return Root(now, length, steps)
                 if share <= 1 - 1e-4 * damping:
                     break
+                if np.isfinite(share):  # So it is not a law's range that holds the step back.
+                    cause = ""
                 damping *= 0.5 if share < 100 else 0.1
                 if damping < _LEAST_DAMPING:
                     raise NotConvergedError(cause or "no step lessens the residual")

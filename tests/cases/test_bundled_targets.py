@@ -27,6 +27,7 @@ SLOW = (
     "cooling-disc",
     "l-drum",
     "duct-circle",
+    "cylinder-array",
 )
 
 

@@ -59,7 +59,7 @@ def flow_through_the_right_wall(features, a):
 def check(features, method, ladder, order, size):
     keys = {"sweep": {"a": [1, 0.5]}} if "sweep" in features else {}
     if "tolerance" in features:
-        keys, ladder = keys | {"tolerance": size, "quantities": ["flux_held"]}, None
+        keys |= {"tolerance": size, "quantities": ["flux_held"]}
     if "patches" in features:
         method = {"name": method, "refine": True}
     runs = study(problem_with(features), [method], ladder, **keys).runs
@@ -76,7 +76,7 @@ def check(features, method, ladder, order, size):
 @pytest.mark.slow
 @pytest.mark.parametrize("pair", PAIRS, ids="-".join)
 def test_a_pair_with_lsq4(pair):
-    check(pair, "lsq4", [48, 96], order=4, size=1e-5)
+    check(pair, "lsq4", [48, 112], order=4, size=1e-5)
 
 
 @pytest.mark.slow
