@@ -12,7 +12,7 @@ from fdrun.config import bundled
 from fdrun.report.text import numbers
 
 DOCS = Path(__file__).parent
-PICTURE_WIDTH, COLOURS = 560, 64
+LARGEST_PICTURE, COLOURS = (900, 480), 256
 
 
 class Entry(NamedTuple):
@@ -50,7 +50,7 @@ SECTIONS = {
         Entry(
             "fuel-rod",
             "A nuclear fuel rod",
-            "x is the radius. The temperature falls steeply across the thin gap of gas.",
+            "The temperature falls steeply across the thin gap of gas.",
         ),
         Entry(
             "heated-bore",
@@ -118,7 +118,7 @@ def save_picture(results: fdrun.Results, path: Path) -> None:
     drawn = io.BytesIO()
     results.field().plot().savefig(drawn, format="png", dpi=200)
     picture = Image.open(drawn).convert("RGB")
-    picture.thumbnail((PICTURE_WIDTH, PICTURE_WIDTH), Image.Resampling.LANCZOS)
+    picture.thumbnail(LARGEST_PICTURE, Image.Resampling.LANCZOS)
     picture.quantize(COLOURS, dither=Image.Dither.NONE).save(path, optimize=True)
 
 

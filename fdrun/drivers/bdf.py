@@ -179,11 +179,14 @@ class Stepper:
         switches, waiting = self._schedule.switches, stops.tolist()[::-1]
         t, u, error = state.time, state.vector, np.zeros(len(state.vector))
         for end in [*switches[(switches > t) & (switches < stops[-1])].tolist(), waiting[0]]:
-            past, local = self._start(t, u, min(end, waiting[-1]))
+            first_stop = min(end, waiting[-1])
+            past, local = self._start(t, u, first_stop)
             error += local
             while past.time < end:
                 size = largest(past.table[0])
-                error += self._step(past, end)
+                # What a sudden start stirs up lies in a thin layer, and spreads before it is seen.
+                spreading = max(np.sqrt((first_stop - t) / (past.time - t)), 1.0)
+                error += self._step(past, end, spreading * self._tolerance(past.table[0]))
                 check_growth(past.table[0], past.time)
                 if self._correct.can_grow and largest(past.table[0]) > size > 0:
                     error *= largest(past.table[0]) / size
@@ -223,10 +226,9 @@ class Stepper:
         near = edges[first - 1 : last + 1]
         return float(np.min(np.maximum(np.diff(near) / _STEPS_IN_STRETCH, near[:-1] - t)))
 
-    def _step(self, past: _Differences, end: float) -> Floats:
-        """Take one step within the tolerance, and return its error."""
-        allowed, t = self._tolerance(past.table[0]), past.time
-        step = self._next_step(past, allowed)
+    def _step(self, past: _Differences, end: float, allowed: float) -> Floats:
+        """Take one step whose mean error is within what is allowed, and return its error."""
+        t, step = past.time, self._next_step(past, allowed)
         while True:
             step = min(step, max(self._longest(t, step), self._schedule.same_time if t else 0.0))
             last = end - t <= 1.05 * step

@@ -126,6 +126,11 @@ class StepTolerance:
         """A solution that starts from zero is judged by a small part of what the data will make."""
         return 1e-3 * self.size_from_data()
 
+    @functools.cached_property
+    def _mostly_patches(self) -> bool:
+        operator = self.system.operator
+        return bool(operator.extras) and 2 * operator.regular.sum() < operator.unknown.sum()
+
     def __call__(self, vector: Floats) -> float:
         operator, n = self.system.operator, float(max(self.system.cut.grid.intervals))
         size = max(largest(vector), self._least_size, 1 / limits.MAGNITUDE)
@@ -136,6 +141,8 @@ class StepTolerance:
         of_grid = _TRUNCATION[order] * float(np.nansum(np.abs(differences))) / len(vector)
         # Where the grid happens to be exact, the tolerance must still shrink along the ladder.
         least = min(max(1e-5 / n**order, _ROUND_OFF), 1e-10)
+        if self._mostly_patches:  # The few regular nodes then say little of the error.
+            least = max(least, min(1e-3 / n**order, 1e-8))
         if self.schedule.moving_edges:  # Such a jump is placed only to within a step of the grid.
             least = 0.1 * _SHARE / n
         return float(np.clip(_SHARE * of_grid, least * size, 1e-5 * size))

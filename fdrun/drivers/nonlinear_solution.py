@@ -50,6 +50,7 @@ class Untransformed(_Pointwise):
     def __init__(self, w: Reconstruction, nonlinear: Nonlinear, t: float) -> None:
         super().__init__(w, nonlinear, t)
         self.values.ravel()[self._nodes] = self._u(self._sites, w.values.ravel()[self._nodes])
+        self._latest: tuple[Sites, Floats] | None = None
         crossings = w.cut.crossings
         self.trace = self._u(Sites(crossings.point, crossings.side), w.trace)
 
@@ -67,9 +68,13 @@ class Untransformed(_Pointwise):
         normal: Floats | None = None,
         near_edge: bool = False,
     ) -> Floats:
+        sites, kirchhoff, t = Sites(points, side, normal), self._nonlinear.kirchhoff, self._time
+        # Each term of a flow's integrand asks for u at the same points.
+        if not gradient and self._latest and self._latest[0].same_as(sites):
+            return self._latest[1].copy()
         rows = self.w.evaluate(points, side, gradient=gradient, normal=normal, near_edge=near_edge)
-        sites, kirchhoff, t = Sites(points, side), self._nonlinear.kirchhoff, self._time
         rows[0] = self._u(sites, rows[0])
+        self._latest = Sites(points.copy(), side.copy(), normal), rows[:1].copy()
         if gradient:
             known = np.flatnonzero(np.isfinite(rows[0]))
             sites, u = sites[known], rows[0, known]

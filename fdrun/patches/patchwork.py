@@ -1,12 +1,13 @@
 """The patches of a composite, their places in a vector."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
+from fdrun.geometry.shelf import Itself, kept
 from fdrun.patches.nest import Nest
 from fdrun.patches.placement import Layout
 from fdrun.patches.rows import groups
@@ -29,9 +30,10 @@ class Patchwork:
             [0, self.nests[0].cut.grid.size, *nested, *(patch.size for patch in self.spectral)]
         )
 
-    def by_owner(self, points: Floats) -> Iterator[tuple[int, Ints]]:
+    def by_owner(self, points: Floats) -> list[tuple[int, Ints]]:
         """Each patch that owns any of the points, with their numbers."""
-        return groups(self.layout.owners(points))
+        key = "owners", Itself(self.layout), points
+        return kept(key, lambda: list(groups(self.layout.owners(points))))
 
     def own_pieces(self) -> Ints:
         """For each entry of a vector, a label for the piece of its own patch that it lies in."""

@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, batches
+from fdrun.geometry.shelf import Itself, kept
 from fdrun.operators.chebyshev import Rule, rule
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.patches.chart import Chart, Resolution, Ring
@@ -121,7 +122,8 @@ class Spectral:
 
     def evaluate(self, values: Floats, points: Floats, side: Ints, gradient: bool) -> Floats:
         """A row of values; with `gradient`, also a row for each partial derivative."""
-        sector, depth, across = self._coordinates(points, side)
+        key = "chart", Itself(self), points, side
+        sector, depth, across = kept(key, lambda: self._coordinates(points, side))
         result = np.empty((3 if gradient else 1, len(side)))
         for panel, which, along, eta in self._by_panel(sector, depth, across):
             result[0, which] = _read(panel, [values[panel.numbers]], along, eta)[0]

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +59,7 @@ class Origin:
         grid = Grid.over(case.problem.box, self.run.n)
         with np.errstate(all="ignore"), threads.serial_blas():
             solution = with_zero_mean(case.solve(self.method, grid, self.experiment.solver))
-        solution = dataclasses.replace(solution, discretisation=None, last_solve=None, inverse=None)
+        solution = replace(solution, discretisation=None, last_solve=None, inverse=None)
         return Measurement(case.problem, solution, self.series.variant.probes).along
 
 
@@ -103,7 +103,7 @@ class SolvedField(Field):
             problem = origin.series.variant.case.problem
             return modes_chart(name, origin.title, problem, self, origin.run)
         if patches and self._hides_detail():
-            drawn = dataclasses.replace(drawn, u=self._sampled())
+            drawn = self._along_line() if self.u.ndim == 1 else replace(drawn, u=self._sampled())
         style = style_of(origin.method, origin.experiment.methods)
         return solution_chart(name, origin.title, origin.series.variant.case, drawn, style)
 
@@ -113,8 +113,14 @@ class SolvedField(Field):
         patched = getattr(self.origin.method, "refine", False) and run.unknowns != np.count_nonzero(
             self.side
         )
-        coarse = self.u.ndim == 2 and self.u.size < _SAMPLES / 3
-        return bool(patched and coarse and not run.time_steps)
+        # In 1D the error is drawn at the same nodes as u.
+        drawable = self.u.ndim == 2 or (self.u.ndim == 1 and self.error is None)
+        return bool(patched and drawable and self.u.size < _SAMPLES / 3 and not run.time_steps)
+
+    def _along_line(self) -> Field:
+        x = np.linspace(self.axes[0][0], self.axes[0][-1], _SAMPLES // 10)
+        partition = self.origin.series.variant.case.problem.partition
+        return Field((x,), self(x), partition.side_at(x[None]))
 
     def _sampled(self) -> Floats:
         factor = math.sqrt(_SAMPLES / self.u.size)

@@ -26,7 +26,7 @@ OTHERS = {
         "contacts": [{"between": ["core", "rest"], "resistance": 0.1}],
     },
     "patches": {"domain": "not polygon([[0.3, 0.12], [0.7, 0.15], [0.45, 0.38]])"},
-    "time": {"kind": "heat", "end_time": END, "capacity": 2},
+    "time": {"kind": "heat", "end_time": END, "capacity": 2, "times": [END / 2]},
     "sweep": {},
     "tolerance": {},
 }
@@ -92,7 +92,7 @@ def test_all_the_equations_at_once(method, order, size):
 
 @pytest.mark.slow
 def test_all_the_equations_with_patches_in_time():
-    check([*EQUATIONS, "patches", "time"], "lsq4", [24, 48], order=4, size=1e-4)
+    check([*EQUATIONS, "patches", "time"], "lsq4", [64, 96], order=4, size=1e-4)
 
 
 @pytest.mark.parametrize(

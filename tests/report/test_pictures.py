@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import fdrun
 from fdrun.config.loading import load
 from fdrun.report.figures.convergence import convergence_chart
 from fdrun.report.figures.maps import field_map
@@ -73,3 +74,13 @@ def test_a_curve_under_another_is_drawn_broader_and_no_other_is(study_of):
         True,
         True,
     )
+
+
+@pytest.mark.filterwarnings("ignore:no method is named")
+def test_a_layer_between_two_nodes_is_drawn_against_the_radius():
+    panel = fdrun.run("fuel-rod", ladder=[32]).field().chart("solution").panels[0]
+    (curve,) = panel.curves
+    in_gap = (curve.x > 0.5341) & (curve.x < 0.5454)
+    drop = 37.94 / (2 * np.pi * 0.004) * np.log(0.5454 / 0.5341)
+    assert np.ptp(curve.y[in_gap]) == pytest.approx(drop, rel=0.05)
+    assert panel.labels == ("r", "u")

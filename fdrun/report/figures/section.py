@@ -51,7 +51,8 @@ class Section:
 
     @property
     def labels(self) -> tuple[str, str]:
-        across, *up = (COORDINATES[axis] for axis in self.axes)
+        names = ("r", "z") if self.problem.revolution else COORDINATES
+        across, *up = (names[axis] for axis in self.axes)
         return across, up[0] if up else ""
 
     @property

@@ -21,6 +21,7 @@ from fdrun.report.figures.chart import (
     Style,
 )
 from fdrun.report.figures.maps import Plane, extremes, field_map, limits_of
+from fdrun.report.figures.section import section_of
 from fdrun.study.records import Field
 
 __all__ = [
@@ -98,7 +99,9 @@ def lines(label: str, problem: Problem, curves: Sequence[Curve]) -> Lines:
     x = _samples(problem.box[0], 50 * _PIXELS)
     boundary = _zeros(x, _level(problem.domain, [x]))
     interface = [zero for level in _interfaces(problem, [x]) for zero in _zeros(x, level)]
-    return Lines("", ("x", label), curves, boundary=boundary, interface=interface)
+    return Lines(
+        "", (section_of(problem).labels[0], label), curves, boundary=boundary, interface=interface
+    )
 
 
 def dots(style: Style) -> Style:
