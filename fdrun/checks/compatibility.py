@@ -59,10 +59,14 @@ def _check_with_velocity(problem: Problem) -> None:
     except (IllPosedError, SolveError):  # The shape is too fine for these grids.
         return
     if abs(added) > 1e-7 * size + 10 * abs(added - rough):
+        fix = "Give the wall where the stream enters a Dirichlet or Robin condition."
+        if problem.periodic:
+            fix = (
+                "In 'periodic', u must gain along the stream just what the cell's heat adds to it."
+            )
         raise IllPosedError(
             "no solution exists: no condition involves u itself, and the source does not balance "
-            f"what the walls and the stream take out. It is off by {added:.3g} throughout. Give "
-            "the wall where the stream enters a Dirichlet or Robin condition.",
+            f"what the walls and the stream take out. It is off by {added:.3g} throughout. {fix}",
             "boundary",
         )
 

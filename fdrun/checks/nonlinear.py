@@ -48,5 +48,5 @@ def check_level(nonlinear: Nonlinear, cut: Cut) -> Iterator[Mistake]:
             ("problem", "boundary" if problem.typed_conditions else "periodic"),
             "nothing fixes the level of u, and in a nonlinear problem the solution depends on it. "
             "Add a dirichlet or convection condition, or a sigma; or follow it in time with "
-            "'kind: heat' and an end_time.",
+            "'kind: heat' and a number as end_time.",
         )

@@ -23,11 +23,11 @@ _MOST_INTERVALS = (20_000, 256, 48)
 
 def intervals_for_velocity(problem: Problem) -> int:
     """Where a default ladder should start."""
-    return min(_least_intervals(problem), _MOST_INTERVALS[problem.dimension - 1])
+    return min(resolving_intervals(problem), _MOST_INTERVALS[problem.dimension - 1])
 
 
 def too_coarse_for_velocity(problem: Problem, ladder: Sequence[int]) -> Iterator[Mistake]:
-    needed = _least_intervals(problem)
+    needed = resolving_intervals(problem)
     # An error bar rests on the three finest grids.
     if coarse := [n for n in ladder[-3:] if n < needed]:
         n = max(coarse)
@@ -45,7 +45,8 @@ def too_coarse_for_velocity(problem: Problem, ladder: Sequence[int]) -> Iterator
         )
 
 
-def _least_intervals(problem: Problem) -> int:
+def resolving_intervals(problem: Problem) -> int:
+    """The least n at which the cell Péclet number is small enough."""
     length = float(np.ptp(problem.box, axis=1).max())
     needed = _per_length(problem) * length / _LARGEST * (1 - 1e-9)
     return math.ceil(min(needed, limits.INTERVALS + 1))

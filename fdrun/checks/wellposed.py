@@ -80,7 +80,10 @@ def _check_conditions(problem: Problem, cut: Cut) -> Iterator[Mistake]:
         return
     used = set(problem.boundary_of(cut).chosen.tolist())
     for _, surface in coarse_rules(problem, 2):
-        used |= set(wall_of(problem, surface)[1].chosen.tolist())
+        wall = wall_of(problem, surface)[1]
+        # A wall that ends on the axis has slivers there, which are no stretch of it.
+        on_axis = (wall.points[0] <= wall.roundoff[0]) & bool(problem.revolution)
+        used |= set(wall.chosen[~on_axis].tolist())
     for k, condition in enumerate(problem.typed_conditions):
         if not condition.where or k in used or _selects_periodic(problem, cut, condition.where):
             continue

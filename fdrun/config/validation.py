@@ -31,6 +31,9 @@ _EXPECTED = {
 }
 _NOT_OFFERED = {
     **dict.fromkeys(["equations", "unknowns"], "fdrun solves one scalar equation at a time."),
+    **dict.fromkeys(
+        ["radiation", "emissivity"], "Write it in kelvin as {flux: 0.8*5.67e-8*(300^4 - u^4)}."
+    ),
 }
 """Keys that people try, with what to do instead."""
 _OWN_WORDS = {

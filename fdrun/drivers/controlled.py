@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdrun import limits
-from fdrun.arrays import Floats, largest
+from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.bdf import LinearCorrector, Stepper
 from fdrun.drivers.exponential import Inputs, cross_window, windows
 from fdrun.drivers.initial import initial_vector, with_moments
@@ -60,8 +60,11 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
     as_given = initial_vector(evolution, system)
     timeline.reach(State(0.0, as_given, error=0.0))
     start = with_moments(as_given, evolution, system)
-    for state in states(State(0.0, start.vector, error=0.0)):
-        check_growth(state.vector, state.time)
+    drift = _drift_of_level(system)
+    for found in states(State(0.0, start.vector, error=0.0)):
+        check_growth(found.vector, found.time)
+        lost = drift * found.time * largest(found.vector)
+        state = replace(found, error=(found.error or 0.0) + lost)
         timeline.reach(state)
     stretches = len(np.union1d(schedule.edges, evolution.stops)) - 1
     return replace(
@@ -73,6 +76,16 @@ def evolve(systems: Systems, evolution: Evolution, solver: Solver, observer: Obs
         highest_order=start.highest_order,
         warnings=start.warnings,
     )
+
+
+def _drift_of_level(system: Discretisation) -> float:
+    """The relative rate at which round-off moves an insulated body's level, which nothing damps."""
+    if not system.floating():
+        return 0.0
+    problem, cut = system.problem, system.cut
+    beta, capacity = (data.on(cut, problem.time) for data in (problem.beta, problem.capacity))
+    diffusivity = largest(np.asarray(beta / (capacity + ~cut.unknown) * cut.unknown))
+    return float(0.5 * EPSILON * diffusivity * max(problem.axis_factors) / cut.grid.h**2)
 
 
 class _Solves:

@@ -1,6 +1,7 @@
 """Solve a steady nonlinear problem, from its guess or from the solution on a coarser grid."""
 
 import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from fdrun.arrays import Floats, largest
 from fdrun.drivers.newton import Newton, NotConvergedError, Root, arnoldi
 from fdrun.drivers.nonlinear_solution import magnification, solution_at
 from fdrun.drivers.residual import Equations, OutOfRangeError
+from fdrun.drivers.settling import attracts, later_states
 from fdrun.drivers.solution import LinearSolve, Solution
 from fdrun.errors import SolveError
 from fdrun.geometry.grid import Grid
@@ -21,7 +23,9 @@ from fdrun.problems.nonlinear import Nonlinear
 from fdrun.solvers.base import Solver
 
 _TOLERANCE = 2e-14
-_STEPS_FROM_COARSE = 8
+_STEPS_FROM_NEARBY = 8
+_ZERO, _AT_REST = 1e-6, 1e-3
+"""Relative to the start, a solution that counts as zero; and a distance from one that is small."""
 _MOST_KEPT_NODES = 1_200_000
 _STABILITY_ITERATIONS = 12
 _UNSTABLE = (
@@ -42,13 +46,27 @@ _latest = _Latest()
 
 
 def solve_nonlinear(
-    nonlinear: Nonlinear, frozen: Discretisation, solver: Solver, stand_in: Problem
+    nonlinear: Nonlinear, frozen: Discretisation, solver: Solver, stand_in: Problem, settle: bool
 ) -> Solution:
-    """`frozen` is a method's discretisation of the frozen problem."""
+    """`frozen` is a method's discretisation of the frozen problem.
+
+    With `settle`, the solution is the one that the guess leads to in time.
+    """
     equations = Equations(nonlinear, frozen, timed=False)
     newton = Newton(equations, solver, solves=1)
     try:
-        root = _root(newton, getattr(solver, "tolerance", None) or _TOLERANCE)
+        start = _start(equations)
+        least = _ZERO * largest(start)  # A solution that is zero has no size of its own.
+        tolerance = getattr(solver, "tolerance", None) or _TOLERANCE
+
+        def allowed(w: Floats) -> float:
+            return tolerance * max(largest(w), least)
+
+        if settle:
+            later = later_states(nonlinear, frozen, solver, start)
+            root = _settled_root(newton, start, allowed, later)
+        else:
+            root = _root(newton, start, allowed)
         root = replace(root, iterate=equations.at(root.iterate.w, 0.0))
         solution = solution_at(root.iterate, stand_in)
     except (NotConvergedError, OutOfRangeError) as error:
@@ -61,6 +79,7 @@ def solve_nonlinear(
     if not chosen and frozen.cut.grid.size <= _MOST_KEPT_NODES:
         _latest.nonlinear, _latest.w = nonlinear, frozen.function(iterate.w.copy(), 0.0)
     right_side = iterate.right_side - precondition.diagonal * iterate.w
+    last_solve = LinearSolve(precondition.operator, right_side, iterate.w)
     solved = replace(
         precondition.latest,
         values=iterate.w,
@@ -70,7 +89,8 @@ def solve_nonlinear(
     return replace(
         solution,
         solved=solved,
-        last_solve=LinearSolve(precondition.operator, right_side, iterate.w),
+        noise=max(solution.noise, tolerance * least),
+        last_solve=last_solve if largest(iterate.w) >= least else None,
         inverse=newton.inverse(iterate),
         warnings=(_UNSTABLE,) if unstable else (),
     )
@@ -90,30 +110,42 @@ def _advice(cause: str) -> str:
     )
 
 
-def _root(newton: Newton, tolerance: float) -> Root:
-    equations = newton.equations
+def _start(equations: Equations) -> Floats:
     nonlinear, sites = equations.nonlinear, equations.all_sites
     kirchhoff, start = nonlinear.kirchhoff, sites.values(nonlinear.kirchhoff.reference, 0.0)
     if nonlinear.guess is not None:
         guess = sites.values(nonlinear.guess, 0.0)
         start = kirchhoff.forward(sites, np.where(np.isfinite(guess), guess, start), 0.0)
-    # A solution that is zero has no size of its own.
-    least = 1e-6 * largest(start)
+    return equations.operator.spread(start)
 
-    def allowed(w: Floats) -> float:
-        return tolerance * max(largest(w), least)
 
-    coarse, spread = (
-        _latest.w if _latest.nonlinear is nonlinear else None,
-        equations.operator.spread,
-    )
+def _root(newton: Newton, start: Floats, allowed: Callable[[Floats], float]) -> Root:
+    equations = newton.equations
+    coarse = _latest.w if _latest.nonlinear is equations.nonlinear else None
     _latest.nonlinear = _latest.w = None
     if coarse is not None and coarse.cut.grid.size < equations.system.cut.grid.size:
         with contextlib.suppress(NotConvergedError):
-            better = _from_coarse(coarse, equations)
-            better = spread(np.where(np.isfinite(better), better, start))
-            return newton.solve(better, 0.0, allowed, most_steps=_STEPS_FROM_COARSE)
-    return newton.solve(spread(start), 0.0, allowed)
+            better = equations.operator.spread(_from_coarse(coarse, equations))
+            better = np.where(np.isfinite(better), better, start)
+            return newton.solve(better, 0.0, allowed, most_steps=_STEPS_FROM_NEARBY)
+    return newton.solve(start, 0.0, allowed)
+
+
+def _settled_root(
+    newton: Newton, start: Floats, allowed: Callable[[Floats], float], later: Iterator[Floats]
+) -> Root:
+    with contextlib.suppress(NotConvergedError):
+        root = _root(newton, start, allowed)
+        if attracts(root.iterate, start):
+            return root
+    for w in later:
+        with contextlib.suppress(NotConvergedError):
+            root = newton.solve(w, 0.0, allowed, most_steps=_STEPS_FROM_NEARBY)
+            distance, size = largest(root.iterate.w - w), max(largest(w), largest(start))
+            stays = largest(w - start) <= allowed(w)  # It began there, if unstably.
+            if distance <= _AT_REST * size and (stays or not _unstable(newton, root)):
+                return root
+    raise SolveError("from its initial data, u does not come to rest. Give a time as end_time.")
 
 
 def _from_coarse(w: Reconstruction, equations: Equations) -> Floats:

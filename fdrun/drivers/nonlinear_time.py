@@ -28,7 +28,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.evolution import Evolution
 from fdrun.solvers.base import Solver
 
-_MANY_SOLVES = 100
+MANY_SOLVES = 100
 _OF_CORRECTION, _OF_FIXED_STEP, _ROUND_OFF = 0.003, 1e-13, 2e-15
 """What a solve may leave: of a controlled step's correction, as in `bdf.py`, or else of u."""
 _STEPS_OF_NEWTON = 6
@@ -45,7 +45,7 @@ def follow_nonlinear(
     """`frozen` is a method's discretisation of the frozen problem."""
     assert evolution.nonlinear is not None
     equations = Equations(evolution.nonlinear, frozen, timed=True)
-    newton = Newton(equations, solver, _MANY_SOLVES)
+    newton = Newton(equations, solver, MANY_SOLVES)
 
     def solution_of(state: State) -> Solution:
         t = evolution.just_before(state.time)
@@ -54,7 +54,7 @@ def follow_nonlinear(
         error = state.error and state.error * magnification(iterate)
         return replace(solution_at(iterate, stand_in(state.time), state.rate), time_error=error)
 
-    timeline, corrector = Timeline(evolution, solution_of, observer), _Corrector(newton)
+    timeline, corrector = Timeline(evolution, solution_of, observer), NewtonCorrector(newton)
     as_given, start = _start(equations, evolution)
     state = State(0.0, as_given, error=0.0 if evolution.time_step is None else None)
     try:
@@ -119,7 +119,7 @@ def _start(equations: Equations, evolution: Evolution) -> tuple[Floats, Start]:
     return as_given, replace(start, vector=w)
 
 
-class _Corrector:
+class NewtonCorrector:
     """What the steps of `bdf.py` need."""
 
     def __init__(self, newton: Newton) -> None:

@@ -24,6 +24,7 @@ from fdrun.operators.operator import Sparse
 from fdrun.problems.data import Data
 from fdrun.problems.evolution import forcing_data
 from fdrun.problems.nonlinear import RATE, SLOPES, Nonlinear
+from fdrun.problems.poles import pole_between
 from fdrun.problems.sites import Sites, Traced, answering
 
 
@@ -226,7 +227,20 @@ class Iterate:
         if not np.isfinite(total).all():
             raise OutOfRangeError(self._fault())
         self.check_capacity()
+        self._check_poles()
         return total
+
+    def _check_poles(self) -> None:
+        nonlinear = self.equations.nonlinear
+        inside = nonlinear.problem.source, nonlinear.problem.sigma
+        laws = [(law, self.equations.sites, self.u[0]) for law in inside]
+        for law, sites, u in (*laws, *((edge.law, edge.sites, u) for edge, u in self._edges())):
+            if found := pole_between(law, sites, nonlinear.kirchhoff.reference, u, self.time):
+                k, pole = found
+                raise OutOfRangeError(
+                    f"near {show_point(sites.points[:, k])} u passes {pole:.4g}, at which "
+                    f"'{law.key_of(int(sites.side[k]))}' is not finite"
+                )
 
     def check_capacity(self) -> None:
         capacity = self.equations.nonlinear.problem.capacity

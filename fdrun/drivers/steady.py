@@ -30,6 +30,11 @@ def solve_steady(system: Discretisation, solver: Solver) -> Solution:
     )
 
 
+def balancing_source(system: Discretisation, solver: Solver, right_side: Floats) -> Floats:
+    """The uniform source on each floating piece that counts for as much as this right-hand side."""
+    return right_side - _solve_floating(system, solver, right_side, system.floating())[2]
+
+
 def _solve_floating(
     system: Discretisation, solver: Solver, right_side: Floats, floating: tuple[int, ...]
 ) -> tuple[Inverse, Solved, Floats]:

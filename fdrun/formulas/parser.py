@@ -40,7 +40,7 @@ _PLAIN_NUMBER = re.compile(r"[0-9]{1,30}(\.[0-9]{1,30})?(e-?[0-9]{1,2})?")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])([0-9]{1,20}),([0-9]+)")
 _MISSING = {
     "y": "It needs a box with two or three pairs.",
-    "theta": "It needs a box with two or three pairs.",
+    "theta": "It needs a box with two or three pairs, in Cartesian coordinates.",
     "z": "It needs a box with three pairs.",
     "t": "Time exists only in the source, boundary and exact of 'kind: heat'.",
     "h": "The grid spacing exists only in time_step.",

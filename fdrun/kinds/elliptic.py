@@ -136,10 +136,15 @@ class Elliptic(Case):
     def least_intervals(self) -> int:
         return intervals_for_velocity(self.problem)
 
+    @property
+    def settles(self) -> bool:
+        """Whether, of several solutions, the one is meant that the start leads to in time."""
+        return False
+
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         if self.nonlinear:
             frozen = method.discretise_fully(self.nonlinear.frozen, grid)
-            return solve_nonlinear(self.nonlinear, frozen, solver, self.problem)
+            return solve_nonlinear(self.nonlinear, frozen, solver, self.problem, self.settles)
         return solve_steady(method.discretise_fully(self.seen_by(method), grid), solver)
 
     def linear_system(self, method: Method, grid: Grid) -> Discretisation:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdrun.arrays import Floats
 from fdrun.checks.agreement import disagreements
 from fdrun.checks.peclet import too_coarse_for_velocity
 from fdrun.checks.resolution import narrow_data
 from fdrun.drivers.solution import Solution
+from fdrun.drivers.steady import balancing_source
 from fdrun.errors import Mistake
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Equation, Ladder
@@ -80,9 +82,15 @@ class SteadyHeat(Elliptic):
 
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         solution = super().solve(method, grid, solver)
-        if solution.floating and self.initial and not self.exact:
-            return _with_heat_of(solution, self.initial)
-        return solution
+        if not (solution.floating and self.initial and not self.exact):
+            return solution
+        if self.problem.velocity:
+            return _as_stirred(solution, self.initial, solver)
+        return _with_heat_of(solution, self.initial)
+
+    @property
+    def settles(self) -> bool:
+        return self.initial is not None and self.spec.guess is None and not self.exact
 
 
 def _with_heat_of(solution: Solution, initial: Data) -> Solution:
@@ -104,5 +112,30 @@ def _with_heat_of(solution: Solution, initial: Data) -> Solution:
         nodal, at_points = (part * c for part, c in zip(within, capacity, strict=True))
         heat = quadrature.total(nodal * lacking[0], at_points * lacking[1])
         vector[mask] += heat / quadrature.total(nodal, at_points)
-    solved = replace(solution.solved, values=vector)
-    return replace(solution, u=system.function(vector, 0.0), solved=solved, floating=())
+    return _levelled(solution, vector)
+
+
+def _as_stirred(solution: Solution, initial: Data, solver: Solver) -> Solution:
+    """A stream that spreads or crosses a wall keeps not the heat, but a weighted mean of it.
+
+    The weights are those with which a source counts in the balance of the steady equation.
+    """
+    system, vector = solution.discretisation, solution.solved.values.copy()
+    assert system is not None
+    heat = Data.combined("initial", lambda c, u: c * u, system.problem.capacity, initial)
+    mass = system.mass * system.operator.unknown
+    lacking = system.loaded(system.sample(heat)) - mass * vector
+    missing, per_degree = (balancing_source(system, solver, f) for f in (lacking, mass))
+    for piece in solution.floating:
+        mask = system.pieces == piece
+        vector[mask] += missing[mask].sum() / per_degree[mask].sum()
+    return replace(_levelled(solution, vector), highest_order=1 if initial.branches else None)
+
+
+def _levelled(solution: Solution, vector: Floats) -> Solution:
+    assert solution.discretisation is not None
+    u, solved = (
+        solution.discretisation.function(vector, 0.0),
+        replace(solution.solved, values=vector),
+    )
+    return replace(solution, u=u, solved=solved, floating=())

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats
+from fdrun.arrays import Bools, Floats, largest
 from fdrun.drivers.solution import Solution
 from fdrun.formulas import Formula
 from fdrun.geometry.blocks import Blocks
@@ -24,6 +24,8 @@ from fdrun.problems.diffusion import Problem
 
 _NOTHING_FLOWS = 1e4
 """Flows of less than this many times their round-off are too small to balance."""
+_SETTLED = 100
+"""Nor can those be balanced that are less than this many times what the error in time drives."""
 _MOST_BOXES = 20_000
 """Beside those of the coarse grid, for the integral of a source."""
 
@@ -71,9 +73,21 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
             total = true_source(problem)
         missing -= total
         size += max(abs(total), np.abs(by_block).sum() + np.abs(shares).sum())
-    if size <= _NOTHING_FLOWS * noise * flows.conductance.sum() or not size:
+    doubt = _NOTHING_FLOWS * noise + _SETTLED * (flows.solution.time_error or 0.0)
+    if size <= doubt * (flows.conductance.sum() + _inner_conductance(flows)) or not size:
         return None
     return float(abs(missing) / (size / 2))
+
+
+def _inner_conductance(flows: Flows) -> float:
+    """Roughly, what a unit error in u adds to the terms within the body, even an insulated one."""
+    problem, cut = flows.problem.stand_in or flows.problem, flows.quadrature.cut
+    if flows.solution.rate is None and problem is flows.problem:
+        return 0.0
+    beta, sigma = (
+        largest(np.asarray(data.on(cut, problem.time))) for data in (problem.beta, problem.sigma)
+    )
+    return float((beta / np.ptp(problem.box, axis=1).max() ** 2 + sigma) * flows.quadrature.volume)
 
 
 _true_sources: "WeakKeyDictionary[Problem, float]" = WeakKeyDictionary()

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fdrun.checks.peclet import resolving_intervals
 from fdrun.config.experiment import Variant
 from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
@@ -75,9 +76,9 @@ def error_bars(
         return {}
     # Refining space alone says nothing of the error in time, unless that was controlled.
     steps = [r.time_steps for r in runs[:3] if r.time_steps and r.time_error is None]
-    if any(fine <= coarse for fine, coarse in itertools.pairwise(steps)) or misses_a_feature(
-        variant, runs[0]
-    ):
+    fixed_steps = any(fine <= coarse for fine, coarse in itertools.pairwise(steps))
+    wiggles = runs[0].n < resolving_intervals(variant.case.problem)
+    if fixed_steps or wiggles or misses_a_feature(variant, runs[0]):
         return dict.fromkeys(runs[0].values)
     places = limiting_places(variant, runs[0])
     problem = variant.case.problem

@@ -134,7 +134,7 @@ def _other(variant: Variant, summary: Summary, runs: Sequence[Run]) -> str:
         key = ".".join(map(str, doubt[0][1:]))
         return f"the cause is in the warning about {key}."
     if any(run.warnings for run in runs):
-        return "the grids are too coarse for the shape, as their own warnings say. Use finer ones."
+        return "the runs' own warnings give the likely cause."
     if len(runs) > 1 and ladder[-1] < _CLOSE_GRIDS * ladder[0]:
         return (
             f"the grids, {ladder[0]} to {ladder[-1]}, are too close together to show an order. Let "

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fdrun import limits
+from fdrun.checks.peclet import resolving_intervals
 from fdrun.config.experiment import Variant
 from fdrun.methods.base import Method
 from fdrun.study.bars import limiting_places, order_far_from
@@ -88,7 +89,11 @@ def decide(
     largest = n + bisect.bisect(
         range(n + 1, limits.INTERVALS), False, key=lambda k: not fits_in_memory(k)
     )
+    if n < (resolving := resolving_intervals(variant.case.problem)) <= largest:
+        return Decision(min(max(resolving, math.ceil(_LEAST_STEP * n)), largest))
     reason = _reason_to_stop(runs, history, wanted, largest, order)
+    if resolving > largest:
+        reason = f"The velocity needs n = {resolving:,}, and memory allows {largest:,}."
     if reason is None:
         step = min(max(wanted / n, _LEAST_STEP), _LARGEST_STEP)
         return Decision(min(max(2 * round(step * n / 2), n + 1), largest))

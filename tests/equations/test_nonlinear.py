@@ -167,3 +167,37 @@ def test_what_is_refused(cli, folder, keys, words):
     result = cli("check", "bad.yaml")
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+@pytest.mark.parametrize("method", ["lsq6", "fv"])
+def test_newtons_method_does_not_step_over_a_pole(method):
+    """Beyond u = -0.01 the uptake has another solution. The flow is from shooting."""
+    problem = {
+        "coordinates": "spherical",
+        "box": [0, 1],
+        "source": "20*u/(0.01 + u)",
+        "boundary": {"dirichlet": 1},
+    }
+    found = run(problem, method, 160, probes=[0])
+    assert found.probes[0] == pytest.approx(0, abs=1e-8)
+    assert found.quantities["flux_1"] == pytest.approx(60.7039482, rel=1e-5)
+
+
+def test_a_removable_singularity_is_no_pole():
+    problem = {"box": [0, 1], "sigma": "sin(u)/u", "exact": "2*x - 0.31"}
+    assert run(problem, "lsq4", 20).errors["max"] < 1e-11
+
+
+@pytest.mark.parametrize(("initial", "at_rest"), [(0.29, 0), (0.32, 1), (0.6, 1), (-0.5, 0)])
+def test_the_steady_state_is_the_one_that_the_start_leads_to(initial, at_rest):
+    problem = {
+        "kind": "heat",
+        "box": [0, 1],
+        "source": "u*(1 - u)*(u - 0.3)",
+        "initial": initial,
+        "end_time": "steady",
+        "boundary": {"flux": 0},
+    }
+    found = run(problem, "lsq4", 20)
+    assert found.quantities["mean"] == pytest.approx(at_rest, abs=1e-10)
+    assert (found.imbalance, found.warnings) == (None, [])

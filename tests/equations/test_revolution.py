@@ -136,3 +136,10 @@ def test_an_insulated_axis_may_be_typed():
     found = run(CAN | {"source": -1, "boundary": walls}, "lsq2", 16)
     assert found.quantities["flux_1"] == 0
     assert found.quantities["flux_2"] == pytest.approx(-2 * np.pi, rel=1e-10)
+
+
+def test_a_value_on_the_axis_of_a_short_cylinder_is_refused(cli, folder):
+    walls = [{"dirichlet": 100, "where": "left"}, {"dirichlet": 20}]
+    problem = {"coordinates": "cylindrical", "box": [[0, 1], [0, 2]], "boundary": walls}
+    (folder / "wire.yaml").write_text(str({"problem": problem}))
+    assert "selects only the axis" in cli("check", "wire.yaml").stderr

@@ -125,3 +125,18 @@ def test_a_boundary_layer_of_width_one_hundredth():
     results = fdrun.run({"problem": problem, "tolerance": 1e-6, "probes": [[0.99, 0.5]]})
     assert results.ok
     assert results.runs[-1].errors["max"] < 1e-6
+
+
+@pytest.mark.parametrize(("method", "size"), [("lsq6", 1e-9), ("fv", 1e-5)])
+def test_an_insulated_body_comes_to_rest_at_the_mean_that_its_stream_keeps(method, size):
+    """u_t + 2 u_x = u_xx keeps the integral of exp(-2x) u."""
+    problem = {"kind": "heat", "box": [0, 1], "velocity": [2], "initial": "x"}
+    found = run(problem | {"end_time": "steady", "boundary": {"flux": 0}}, method, 160)
+    assert found.quantities["mean"] == pytest.approx(0.5 - 1 / np.expm1(2), abs=size)
+
+
+def test_grids_that_are_all_too_coarse_give_no_error_bars():
+    problem = {"box": [0, 1], "beta": 0.002, "velocity": [1], "boundary": {"dirichlet": "x"}}
+    config = {"problem": problem, "methods": ["lsq6"], "ladder": [20, 40, 80]}
+    with pytest.warns(UserWarning, match="Péclet"):
+        assert set(fdrun.run(config).summary[0].estimates.values()) == {None}

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numerics import WIDE, convergence, error, run, solve, study
 from scipy import integrate, special
 
+import fdrun
 from fdrun.drivers.modal import exponential_moments
 from fdrun.solvers import direct
 
@@ -208,3 +209,13 @@ def test_an_initial_jump_through_a_patch_is_said_to_limit_the_order_and_material
     assert (typed.highest_order, listed.highest_order) == (1, None)
     assert "inside a patch" in typed.warnings[0]
     assert typed.probes == pytest.approx(listed.probes, abs=2e-4)
+
+
+@pytest.mark.parametrize("method", ["lsq4", "lsq6", "fv"])
+def test_an_insulated_body_that_has_come_to_rest_keeps_a_tight_bar(method):
+    copper = {"where": "x < 0.05", "beta": 400, "capacity": 3.4e6, "initial": 100}
+    aluminium = {"beta": 237, "capacity": 2.4e6, "initial": 20}
+    problem = {"kind": "heat", "box": [0, 0.1], "materials": [copper, aluminium], "end_time": 600}
+    config = {"problem": problem | {"boundary": {"flux": 0}}, "methods": [method], "probes": [0]}
+    value, bar = fdrun.run(config).value("probe_1")
+    assert abs(value - (3.4 * 100 + 2.4 * 20) / 5.8) <= bar < 1e-7
