@@ -69,7 +69,8 @@ def closed_rows(stencil: Stencil, c: Crossings, ghosts: Ghosts, rows: Ints) -> S
     weights, far = np.stack(list(lines.values()), axis=1).reshape(nodes.shape), numbers >= 0
 
     on_nodes = np.vstack([-weights.sum(axis=0), weights * ~far])
-    columns = np.vstack([rows, np.where(far, rows, nodes)])
+    # Under a patch some crossings are left out, so a row that is not used may walk off the grid.
+    columns = np.vstack([rows, np.where(far, rows, nodes.clip(0, grid.size - 1))])
     direct = sparse_rows(columns.T, on_nodes.T, ghosts.matrix.shape[1])
     uses = sparse_rows((numbers * far).T, (weights * far).T, count)
     uses.eliminate_zeros()

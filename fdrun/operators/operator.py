@@ -29,6 +29,9 @@ def index_type(largest: int) -> type[np.signedinteger[Any]]:
 def sparse_rows(columns: Ints, weights: Floats, width: int) -> Sparse:
     """The matrix whose row k has `weights[k]` at `columns[k]`."""
     (count, length), index = columns.shape, index_type(max(width, columns.size))
+    # SciPy does not check, and its products would write outside their arrays.
+    if columns.size and not 0 <= columns.min() <= columns.max() < width:
+        raise ValueError(f"a row reaches beyond the {width} columns of its matrix")
     parts = (
         np.array(weights, dtype=float, order="C").ravel(),
         np.array(columns, dtype=index, order="C").ravel(),

@@ -17,6 +17,7 @@ from fdrun.solvers.cut_rows import with_cut_rows
 from fdrun.solvers.edge_rows import with_edge_rows
 from fdrun.solvers.krylov import Iterative, gmres
 from fdrun.solvers.network import stand_in, with_true_rows
+from fdrun.solvers.stream import with_stream
 
 
 @register_solver
@@ -28,7 +29,8 @@ class Algebraic(Iterative):
     def prepare(self, operator: Operator, solves: int = 1) -> Inverse:
         network = stand_in(operator)
         is_network = operator.nearest_neighbours
-        matrix, nodes = (with_true_rows(network, operator) if is_network else network).matrix()
+        likeness = with_true_rows(network, operator) if is_network else network
+        matrix, nodes = (with_stream(network, operator) or likeness).matrix()
         unit = float(np.median(matrix.diagonal())) or largest(matrix.data)
         with warnings.catch_warnings(action="ignore"):
             hierarchy = clock.load("pyamg").ruge_stuben_solver(

@@ -10,6 +10,8 @@ from fdrun.solvers.amg import Algebraic
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.direct import Direct
 from fdrun.solvers.multigrid import Multigrid
+from fdrun.solvers.network import stand_in
+from fdrun.solvers.stream import with_stream
 
 # The most unknowns for which LU costs less than loading numba, by dimension and order.
 _SMALL = {(2, 2): 50_000, (2, 4): 40_000, (2, 6): 40_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
@@ -43,7 +45,8 @@ class Auto(Solver):
             return Direct().prepare(operator)
         chain: list[Solver] = [Multigrid(max_iterations=120)]
         if not operator.extras:  # With patches, amg would only repeat what multigrid did.
-            chain.append(Algebraic())
+            strong_stream = operator.stencil.drift and with_stream(stand_in(operator), operator)
+            chain = [Algebraic()] if strong_stream else [*chain, Algebraic()]
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())
         abandoned: list[str] = []

@@ -140,3 +140,12 @@ def test_grids_that_are_all_too_coarse_give_no_error_bars():
     config = {"problem": problem, "methods": ["lsq6"], "ladder": [20, 40, 80]}
     with pytest.warns(UserWarning, match="Péclet"):
         assert set(fdrun.run(config).summary[0].estimates.values()) == {None}
+
+
+@pytest.mark.parametrize("method", ["lsq6", "fv"])
+def test_a_strong_stream_on_a_large_grid_takes_few_iterations(method):
+    problem = {"box": [[0, 1], [0, 1]], "beta": 0.01, "velocity": [2, 1], "exact": "x*y"}
+    found = run(problem, method, 240)
+    assert (found.solver.name, found.solver.abandoned) == ("amg", [])
+    assert found.solver.iterations < 30
+    assert found.errors["max"] < 1e-5

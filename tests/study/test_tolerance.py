@@ -105,3 +105,8 @@ def test_seven_digits_on_the_variations(case):
     results = fdrun.run(fdrun.load(case.config, tolerance=1e-7))
     assert results.ok
     assert worst_error(case, results) < 3e-7
+
+
+def test_a_nested_grid_whose_unused_rows_reach_past_its_box():
+    case = next(case for case in variations() if str(case) == "four-materials-4")
+    assert worst_error(case, fdrun.run(fdrun.load(case.config, ladder=[32, 48, 64]))) < 1e-7
