@@ -59,23 +59,29 @@ class CompositeFunction(Reconstruction):
         near_edge: bool = False,
     ) -> Floats:
         patchwork, result = self._patchwork, np.empty((1 + gradient * len(points), len(side)))
-        for patch, which in patchwork.by_owner(points):
+
+        def read(patch: int, which: Ints) -> Floats:
             if patch >= len(patchwork.nests):
-                spectral, values = (
-                    patchwork.spectral[patch - len(patchwork.nests)],
-                    self._values_of(patch),
-                )
-                result[:, which] = spectral.evaluate(
-                    values, points[:, which], side[which], gradient
-                )
-            else:
-                result[:, which] = self._on_grid(patch).evaluate(
-                    points[:, which],
-                    side[which],
-                    gradient=gradient,
-                    normal=None if normal is None else normal[:, which],
-                    near_edge=near_edge,
-                )
+                spectral = patchwork.spectral[patch - len(patchwork.nests)]
+                values = self._values_of(patch)
+                return spectral.evaluate(values, points[:, which], side[which], gradient)
+            return self._on_grid(patch).evaluate(
+                points[:, which],
+                side[which],
+                gradient=gradient,
+                normal=None if normal is None else normal[:, which],
+                near_edge=near_edge,
+            )
+
+        for patch, which in patchwork.by_owner(points):
+            result[:, which] = read(patch, which)
+        # Between two patches a grid may own a sliver that holds none of its nodes. Both overlap it.
+        for patch in reversed(range(len(patchwork.starts) - 1)):
+            missing = np.flatnonzero(np.isnan(result[0]))
+            if not len(missing):
+                break
+            if len(which := missing[patchwork.layout.reaches(patch, points[:, missing])]):
+                result[:, which] = read(patch, which)
         return result
 
     def _values_of(self, patch: int) -> Floats:

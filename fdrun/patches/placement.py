@@ -97,6 +97,12 @@ class Layout:
             owner[inside[nearer]], nearest[inside[nearer]] = k, share[nearer]
         return owner
 
+    def reaches(self, patch: int, points: Floats) -> Ints:
+        """The numbers of the points that lie within a patch's rim, whether it owns them or not."""
+        if patch < len(self.zones):
+            return _between(points, *np.transpose(self.zones[patch].grid.box))
+        return np.flatnonzero(self.cores[patch - len(self.zones)].chart.share(points) < 1)
+
     def spacing(self, points: Floats) -> Floats:
         """Of the finest grid at each point."""
         return _spacing(self.zones, points)
