@@ -51,7 +51,7 @@ def process(arguments: Sequence[str], text: str = "") -> tuple[float, float]:
         # A child's peak includes its parent's size at the fork, so a small process starts it.
         launcher = (
             "import resource, subprocess, sys, time; start = time.perf_counter();"
-            "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+            "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
             "print(time.perf_counter() - start, "
             "resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
         )

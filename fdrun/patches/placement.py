@@ -24,8 +24,11 @@ from fdrun.problems.singular import Place
 _ROUND_OFF_DIGITS = 13
 """A grid's error beside a fan is at round-off once steps^order has this many digits. A larger fan
 would gain nothing, and a smaller one would leave an error that no finer grid reduces."""
-_CORE_SHARE, _OVERLAP_STEPS = 0.85, 1.5
-"""A fan or a band and its grid must overlap, for each to fix the other."""
+_OVERLAP, _FEWEST_STEPS, _MOST_STEPS = 0.15, 1.5, 6
+"""A fan or a band and its grid must overlap, for each to fix the other: by a share of its size,
+within limits in steps of the grid. Multigrid takes more iterations the more steps there are."""
+SATURATED = 4
+"""On a grid this much finer than the planned one, nested grids of order 6 are near round-off."""
 _POINTS_IN_FAN, _WITH_RIM = 1800, (1.5, 1.0, 3.0)
 """For estimates: the unknowns of a fan or band, and by dimension those for each node of a zone."""
 
@@ -43,8 +46,9 @@ class Core:
         return self.chart.bounds()
 
     def covers(self, points: Points) -> Bools:
-        share = min(_CORE_SHARE, 1 - _OVERLAP_STEPS * self.spacing / self.chart.size)
-        return self.chart.share(points) < share
+        step = self.spacing / self.chart.size
+        overlap = min(max(_OVERLAP, _FEWEST_STEPS * step), _MOST_STEPS * step)
+        return self.chart.share(points) < 1 - overlap
 
 
 @dataclass(frozen=True)
@@ -80,10 +84,12 @@ class Layout:
     @property
     def unknowns(self) -> int:
         """Roughly how many the patches add to those of the base grid."""
+        return self.nested_unknowns + _POINTS_IN_FAN * len(self.cores)
+
+    @property
+    def nested_unknowns(self) -> int:
         with_rims = _WITH_RIM[self.zones[0].grid.dimension - 1]
-        return round(with_rims * sum(zone.nodes for zone in self.nested)) + _POINTS_IN_FAN * len(
-            self.cores
-        )
+        return round(with_rims * sum(zone.nodes for zone in self.nested))
 
     def owners(self, points: Floats) -> Ints:
         """The patch whose values count at each point: a zone's number, or then a core's."""
@@ -152,9 +158,9 @@ def _nested(plan: Plan, grid: Grid, order: int) -> list[Zone]:
         # The whole box is then too coarse. The patches still grow with n, for a ladder to see.
         start = Grid.over(grid.box, math.ceil((2 * reference + n) / 3))
         zones.append(Zone.everywhere(start))
-    elif order >= 6 and n > 4 * reference:
-        # The patches are near round-off by now, so they grow slowly, and the base grid catches up.
-        start = Grid.over(grid.box, round(math.sqrt(4 * reference * n)))
+    elif order >= 6 and n > SATURATED * reference:
+        # The patches grow slowly from here on, and the base grid catches up.
+        start = Grid.over(grid.box, round(math.sqrt(SATURATED * reference * n)))
     for level in range(1, int(plan.needs.level.max(initial=0)) + 1):
         if max(start.intervals) << level > n:
             zones += zones_at(level, plan.needs, plan.reference, start, order, plan.periodic)

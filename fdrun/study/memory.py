@@ -8,13 +8,13 @@ from fdrun.geometry.grid import Grid
 from fdrun.kinds import Case
 from fdrun.methods.base import Method
 from fdrun.operators.polynomials import coefficient_count
+from fdrun.patches.placement import SATURATED
 from fdrun.problems.diffusion import Problem
 from fdrun.study.one_run import Task
 
-_PATCH_GROWTH = (1, 1.7, 3)
-"""By dimension, the power of n with which the patches' unknowns grow. Fans grow more slowly."""
+_MOST_FAN_GROWTH = 4
 _PATCH_BYTES = (1000, 11_000, 2000)
-"""For each of them. In 2D their rows are factored."""
+"""By dimension, for each unknown of a patch. In 2D their rows are factored."""
 
 
 def needed(experiment: Experiment, task: Task) -> float:
@@ -36,13 +36,16 @@ def needed(experiment: Experiment, task: Task) -> float:
 def _for_patches(case: Case, method: Method, n: int) -> float:
     if not method.adds_patches:
         return 0.0
-    problem, planned = case.problem, patches.coarsest_grid(case.problem)
-    growth, size = _PATCH_GROWTH[problem.dimension - 1], _PATCH_BYTES[problem.dimension - 1]
-    return float(_patch_unknowns(problem, method.order) * (n / planned) ** growth * size)
+    d, finer = case.problem.dimension, n / patches.coarsest_grid(case.problem)
+    nested, spectral = _patch_unknowns(case.problem, method.order)
+    # Patches that have reached round-off grow more slowly, or not at all.
+    slow = max(finer / SATURATED, 1) if method.order >= 6 else 1
+    unknowns = nested * finer**d / slow ** (d / 2) + spectral * min(finer, _MOST_FAN_GROWTH)
+    return float(unknowns * _PATCH_BYTES[d - 1])
 
 
 @functools.lru_cache(maxsize=64)
-def _patch_unknowns(problem: Problem, order: int) -> int:
-    """On the grid that they are planned for."""
-    grid = Grid.over(problem.box, patches.coarsest_grid(problem))
-    return patches.layout(problem, grid, order).unknowns
+def _patch_unknowns(problem: Problem, order: int) -> tuple[int, int]:
+    """Of the nested grids and of the others, on the grid that they are planned for."""
+    layout = patches.layout(problem, Grid.over(problem.box, patches.coarsest_grid(problem)), order)
+    return layout.nested_unknowns, layout.unknowns - layout.nested_unknowns
