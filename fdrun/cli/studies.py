@@ -10,6 +10,7 @@ import click
 from fdrun.cli import common, options
 from fdrun.config import bundled
 from fdrun.errors import ConfigError
+from fdrun.report.figures.painter import getting_ready
 
 
 @click.command()
@@ -89,6 +90,8 @@ def _study(
 ) -> None:
     if scheduler is not None and jobs > 1:
         raise ConfigError("--jobs has no effect with --scheduler. Keep one of them.")
+    context = click.get_current_context()
+    painter = None if no_plots else context.with_resource(getting_ready())
     experiment = common.load_experiment(config, **changes)
 
     from fdrun.report import output
@@ -106,7 +109,13 @@ def _study(
         common.show(tables.render(study, form, view), form)
     finally:  # A closed pipe must not cost the files.
         output.write_study(
-            study, folder, solutions=solutions, plots=not no_plots, command=_command(), pdf=pdf
+            study,
+            folder,
+            solutions=solutions,
+            plots=not no_plots,
+            command=_command(),
+            pdf=pdf,
+            painter=painter,
         )
     for message in (*tables.failures(study), *tables.missed(study)):
         common.say("error", message)

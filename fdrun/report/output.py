@@ -21,6 +21,7 @@ from fdrun.report.blocks import (
 from fdrun.report.figures.chart import Chart
 from fdrun.report.figures.convergence import convergence_chart, cost_chart
 from fdrun.report.figures.history import history_chart
+from fdrun.report.figures.painter import Painter
 from fdrun.report.figures.profiles import line_chart, sweep_chart
 from fdrun.report.figures.render import draw, formats
 from fdrun.report.figures.shape import shape_chart
@@ -48,18 +49,26 @@ class _Gallery:
 
     out: Folder
     suffixes: tuple[str, ...]
+    painter: Painter
 
     def add(self, chart: Chart, *, minor: bool = False) -> Picture:
         """A minor figure gets no PNG, which takes longer to draw than all else."""
         wanted = [suffix for suffix in self.suffixes if not (minor and suffix == "png")]
-        return self.out.picture(draw(chart, wanted))
+        return self.out.picture(self.painter.draw(chart, wanted))
 
     def __bool__(self) -> bool:
         return bool(self.suffixes)
 
 
 def write_study(
-    study: Study, folder: Path, *, solutions: bool, plots: bool, command: str, pdf: bool = False
+    study: Study,
+    folder: Path,
+    *,
+    solutions: bool,
+    plots: bool,
+    command: str,
+    pdf: bool = False,
+    painter: Painter | None = None,
 ) -> list[Path]:
     experiment = study.experiment
     config, results = experiment.resolved_yaml(), tables.blocks(study)
@@ -71,7 +80,7 @@ def write_study(
         out.text("tables.csv", tables.render(study, "csv"))
         out.text("tables.md", markup.write([*results, *doubts, *notes], "markdown"))
         out.text("tables.tex", markup.write([*results, *doubts], "latex"))
-        gallery = _Gallery(out, formats(pdf=pdf) if plots else ())
+        gallery = _Gallery(out, formats(pdf=pdf) if plots else (), painter or Painter())
         first = tables.headline(study, "answer")
         best, others = _solutions(study, gallery, every=solutions)
         failed = [Items("Failed runs", reasons)] if (reasons := tables.failures(study)) else []

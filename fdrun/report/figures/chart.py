@@ -3,9 +3,12 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from fdrun.arrays import Floats, Ints
-from fdrun.methods.base import Method
+
+if TYPE_CHECKING:
+    from fdrun.methods.base import Method
 
 Numbers = Floats | Sequence[float]
 Range = tuple[float, float]
@@ -51,7 +54,7 @@ _PLUGIN_MARKERS = ("x", "+", "1", "2", "3", "4", "8", "H")
 _VARIANTS = ("--", ":", "-.")
 
 
-def style_of(method: Method, among: Sequence[Method] = ()) -> Style:
+def style_of(method: "Method", among: "Sequence[Method]" = ()) -> Style:
     """The colour and marker follow from the name alone. The line tells variants apart."""
     digest = zlib.crc32(method.name.encode())
     colour, marker = (kind[digest % len(kind)] for kind in (_PLUGIN_COLOURS, _PLUGIN_MARKERS))

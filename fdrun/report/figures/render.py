@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from fdrun.report.blocks import Picture
@@ -14,6 +15,7 @@ from fdrun.report.figures.chart import Chart
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 _PIXELS_ACROSS = 1440
 _LEAST_DPI = 150
@@ -46,7 +48,10 @@ def draw(chart: Chart, suffixes: Sequence[str] = ("png", "svg"), dpi: int = _LEA
         figure, tiles = lay_out(chart)
         width, height = figure.get_size_inches()
         figure.set_dpi(max(dpi, math.ceil(_PIXELS_ACROSS / width)))
-        files = {suffix: _contents(figure, suffix) for suffix in suffixes}
+        with ThreadPoolExecutor(1) as thread:  # It compresses while the vector files are written.
+            png = thread.submit(_png, _pixels(figure), figure.dpi) if "png" in suffixes else None
+            files = {suffix: _vector(figure, suffix) for suffix in suffixes if suffix != "png"}
+    files = {"png": png.result(), **files} if png else files
     return Picture(chart.name, chart.caption, files, (width, height), tiles)
 
 
@@ -67,18 +72,24 @@ def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
         figure.savefig(path, dpi=figure.dpi)
 
 
-def _contents(figure: "Figure", suffix: str) -> bytes:
-    buffer = io.BytesIO()
-    if suffix == "png":
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-        from PIL import Image
+def _pixels(figure: "Figure") -> "Image":
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL.Image import frombuffer
 
-        canvas: Any = FigureCanvasAgg(figure)
-        canvas.draw()
-        pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
-        pixels.convert("RGB").save(buffer, "png", compress_level=3, dpi=(figure.dpi,) * 2)
-    else:
-        figure.savefig(buffer, format=suffix, metadata=_NO_DATES[suffix], dpi=figure.dpi)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    return frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+
+
+def _png(pixels: "Image", dpi: float) -> bytes:
+    buffer = io.BytesIO()
+    pixels.save(buffer, "png", compress_level=3, dpi=(dpi, dpi))
+    return buffer.getvalue()
+
+
+def _vector(figure: "Figure", suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=suffix, metadata=_NO_DATES[suffix], dpi=figure.dpi)
     return buffer.getvalue()
 
 
