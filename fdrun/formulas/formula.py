@@ -131,7 +131,7 @@ class Formula:
         only where `needed` is true.
         """
         values: Values = dict(zip(COORDINATES, points, strict=False))
-        values |= {name: np.float64(value) for name, value in others.items()}
+        values |= {name: np.asarray(value, dtype=float)[()] for name, value in others.items()}
         if normal is not None:
             values |= zip(NORMAL, normal, strict=False)
         beside = None

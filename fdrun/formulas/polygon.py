@@ -62,13 +62,6 @@ class Polygon:
         distance[beyond] = side * np.hypot(*offset[:, beyond])
         return distance.reshape(grid.shape[1:]), normal.reshape(grid.shape)
 
-    def edges_meeting(self, low: Floats, high: Floats) -> Ints:
-        """How many edges each box meets."""
-        import shapely
-
-        box, _ = self._index.query(shapely.box(*low[:2], *high[:2]), predicate="intersects")
-        return np.bincount(box, minlength=low.shape[1])
-
     def _foot(self, points: Floats, edge: Ints) -> tuple[Floats, Floats]:
         """How far along an edge each point lies, and its offset from the edge's nearest point."""
         start, step = points - self._corners[:, edge], self._edges[:, edge]

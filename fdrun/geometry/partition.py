@@ -18,8 +18,8 @@ from fdrun.geometry.grid import Box, Grid, roundoff
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region, points_around
 from fdrun.geometry.survey import survey_lattice
 
-INSIDE_INTERFACE, OUTSIDE_INTERFACE = 1, 2
-"""The materials of a problem with one region, which is all that the classical methods take."""
+INSIDE_INTERFACE = 1
+"""The first material of a problem with one region, which is all that the classical methods take."""
 
 _FEW_PARTS = 6
 """Up to this many parts are evaluated everywhere: finding their bounds would cost more."""

@@ -101,11 +101,6 @@ class Case(ABC):
         return not method.splits_axes
 
     @property
-    def solves_to_tolerance(self) -> bool:
-        """Whether one run depends on the config's tolerance, and not only the choice of grids."""
-        return False
-
-    @property
     def stored_fields(self) -> int:
         """How many fields a run keeps beside the solution."""
         return 0

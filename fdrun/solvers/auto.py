@@ -44,9 +44,10 @@ class Auto(Solver):
         if _is_small(*size, solves) or _mostly_patches(operator, solves):
             return Direct().prepare(operator)
         chain: list[Solver] = [Multigrid(max_iterations=120)]
-        if not operator.extras:  # With patches, amg would only repeat what multigrid did.
-            strong_stream = operator.stencil.drift and with_stream(stand_in(operator), operator)
-            chain = [Algebraic()] if strong_stream else [*chain, Algebraic()]
+        if operator.stencil.drift and with_stream(stand_in(operator), operator):
+            chain = [Algebraic()]
+        elif not operator.extras:  # With patches, amg would only repeat what multigrid did.
+            chain.append(Algebraic())
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())
         abandoned: list[str] = []

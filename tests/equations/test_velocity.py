@@ -85,7 +85,8 @@ def test_a_coarse_grid_draws_the_peclet_number_and_the_grid_that_would_do(cli, f
 
 def test_a_tolerance_climbs_past_the_coarse_grids():
     config = {"problem": CHANNEL | {"velocity": 400}, "ladder": [20, 30, 40], "probes": [0.995]}
-    value, bar = fdrun.run(config | {"tolerance": 1e-7}).value("probe_1")
+    with pytest.warns(UserWarning, match="Péclet"):
+        value, bar = fdrun.run(config, tolerance=1e-7, methods="lsq6").value("probe_1")
     assert abs(value - np.exp(-2)) <= bar < 1e-7
 
 
