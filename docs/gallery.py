@@ -105,9 +105,10 @@ SECTIONS = {
 INTRODUCTION = """\
 # Gallery
 
-Each problem here ships with fdrun. `fdrun solve NAME` runs it, and `fdrun new NAME > mine.yaml` gives you a copy to
-change. Its `expect` block holds reference values that fdrun did not compute. In the tables, *uncertainty* is fdrun's
-own error bar, and *difference* is the distance from the reference, which has only the digits shown.
+Each problem here ships with fdrun. `fdrun solve NAME` runs it, and `fdrun new NAME > mine.yaml`
+gives you a copy to change. Its `expect` block holds reference values that fdrun did not compute. In
+the tables, *uncertainty* is fdrun's own error bar, and *difference* is the distance from the
+reference, which has only the digits shown.
 
 `make gallery` computes this page again.
 """
