@@ -142,7 +142,7 @@ class StepTolerance:
     @functools.cached_property
     def _mostly_patches(self) -> bool:
         operator = self.system.operator
-        return bool(operator.extras) and 2 * operator.regular.sum() < operator.unknown.sum()
+        return bool(operator.extras and 2 * operator.regular.sum() < operator.unknown.sum())
 
     def __call__(self, vector: Floats) -> float:
         operator, n = self.system.operator, float(max(self.system.cut.grid.intervals))

@@ -215,7 +215,7 @@ def cross_window(
         if space.complete:
             change = np.zeros_like(change)
         sizes, changes = np.linalg.norm(values, axis=1), np.linalg.norm(change, axis=1)
-        peak = max(sizes.max(), float(np.linalg.norm(first[0])))
+        peak = max(float(sizes.max()), float(np.linalg.norm(first[0])))
         excess = np.max(changes - tolerance * sizes) / (peak or 1)
         stalled = last_excess / 2 < excess < _STALLED
         if np.isfinite(peak) and (excess <= EPSILON * magnification or stalled):

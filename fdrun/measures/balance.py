@@ -63,7 +63,7 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
     missing, size = flows.net.sum() - flows.absorbed.sum(), flows.gross.sum()
     size += np.abs(flows.absorbed).sum()
     for name, (by_block, shares) in flows.amounts.items():
-        total = own_totals.get(name, by_block.sum() + shares.sum())
+        total = own_totals.get(name, float(by_block.sum() + shares.sum()))
         if (
             name == "source"
             and problem.source.key != EXACT
