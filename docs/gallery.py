@@ -108,7 +108,7 @@ INTRODUCTION = """\
 Each problem here ships with fdrun. `fdrun solve NAME` runs it, and `fdrun new NAME > mine.yaml`
 gives you a copy to change. Its `expect` block holds reference values that fdrun did not compute. In
 the tables, *uncertainty* is fdrun's own error bar, and *difference* is the distance from the
-reference, which has only the digits shown.
+reference, whose last digit is uncertain.
 
 `make gallery` computes this page again.
 """

@@ -20,7 +20,8 @@ _STREAM_GRIDS = (200, 60, 18)
 """By dimension."""
 
 
-def check_compatibility(problem: Problem, cut: Cut) -> None:
+def check_compatibility(problem: Problem, cut: Cut, sign: int = 1) -> None:
+    """`sign` is -1 if the source was typed as one of heat."""
     on_boundary = np.flatnonzero(~cut.crossings.on_interface)
     held = on_boundary[problem.boundary_of(cut).coefficients()[0] != 0]
     floating = cut.floating_pieces(held, problem.sigma.on(cut))
@@ -33,7 +34,7 @@ def check_compatibility(problem: Problem, cut: Cut) -> None:
         _budget(problem, cut, points) for points in ((4, 5) if problem.dimension < 3 else (2, 3))
     )
     for piece in floating:
-        source, outflow, size = fine[:, piece]
+        (source, outflow), size = sign * fine[:2, piece] + 0.0, fine[2, piece]
         doubt = 10 * largest((fine - rough)[:2, piece])
         if abs(source - outflow) > 1e-7 * size + doubt:
             point = show_point(cut.grid.points(np.flatnonzero(cut.pieces == piece)[:1]))

@@ -81,6 +81,10 @@ def apply_setting(root: Node, setting: str, top_keys: Collection[str]) -> list[s
         if is_parameter:
             path[:1] = "parameters", names[plain_name(path[0])]
         path.insert(0, "problem")
+    elif (
+        key == "sweep" and path[1:] and path[1] not in root.entries.get(key, Node(None, "")).entries
+    ):
+        path[1:] = [".".join(path[1:])]  # A swept key keeps its dots.
     _number_named_items(root, path, place)
     mistakes: list[str] = []
     value = read_text(text, place, mistakes, lines=False)

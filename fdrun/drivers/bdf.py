@@ -50,6 +50,10 @@ class Corrector(Protocol):
     """Whether the equation itself can make u grow."""
     trouble: str
     """Why the latest correction could not be found, if that is known."""
+    longest_start: float
+    """The longest that the first two steps may be, which are not checked."""
+    leeway: float
+    """The largest factor by which the steps before the first result may exceed the tolerance."""
 
     def __call__(self, t: float, shift: float, u: Floats, rate: Floats) -> Floats | None:
         """The d for which u + d, with the rate + σd, satisfies the equation at t; or None."""
@@ -60,6 +64,9 @@ class Corrector(Protocol):
 
 class LinearCorrector:
     """Solves (A - σM) d = r, by iterating with the factors of a similar matrix."""
+
+    # Steps of any length conserve heat here, and what else they get wrong dies out.
+    longest_start, leeway = np.inf, 300.0
 
     def __init__(self, systems: Systems, prepare: Prepare, can_grow: bool) -> None:
         self._systems, self._prepare, self.can_grow, self.trouble = systems, prepare, can_grow, ""
@@ -185,7 +192,9 @@ class Stepper:
             while past.time < end:
                 size = largest(past.table[0])
                 # What a sudden start stirs up lies in a thin layer, and spreads before it is seen.
-                spreading = max(np.sqrt((first_stop - t) / (past.time - t)), 1.0)
+                spreading = np.clip(
+                    np.sqrt((first_stop - t) / (past.time - t)), 1, self._correct.leeway
+                )
                 error += self._step(past, end, spreading * self._tolerance(past.table[0]))
                 check_growth(past.table[0], past.time)
                 if self._correct.can_grow and largest(past.table[0]) > size > 0:
@@ -208,7 +217,7 @@ class Stepper:
     def _start(self, t: float, u: Floats, stop: float) -> tuple[_Differences, Floats]:
         """Two short steps of backward Euler, in which the fastest modes settle; and their error."""
         rounding = self._schedule.same_time if t else 0.0
-        step = min(_FIRST_STEP * (stop - t), self._longest(t, 0.0))
+        step = min(_FIRST_STEP * (stop - t), self._longest(t, 0.0), self._correct.longest_start)
         step = min(max(step, rounding), (stop - t) / 4)
         values = [u]
         for time in (t + step, t + 2 * step):

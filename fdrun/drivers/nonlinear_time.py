@@ -31,6 +31,9 @@ from fdrun.solvers.base import Solver
 MANY_SOLVES = 100
 _OF_CORRECTION, _OF_FIXED_STEP, _ROUND_OFF = 0.003, 1e-13, 2e-15
 """What a solve may leave: of a controlled step's correction, as in `bdf.py`, or else of u."""
+_OF_SHORTEST_TIME = 1e-6
+_WITH_FANS = 30.0
+"""The leeway of early steps where most of their error lies at points that hold almost no heat."""
 _STEPS_OF_NEWTON = 6
 """A controlled step that needs more is too long."""
 
@@ -125,6 +128,11 @@ class NewtonCorrector:
     def __init__(self, newton: Newton) -> None:
         self._newton, self.can_grow, self.trouble = newton, False, ""
         self._mass: Floats | None = None
+        # A step in which u changes much gains or loses heat, and that error never dies out.
+        equations = newton.equations
+        self.longest_start = _OF_SHORTEST_TIME * _shortest_time(equations)
+        in_plane = equations.system.cut.grid.dimension == 2
+        self.leeway = _WITH_FANS if in_plane and equations.operator.extras else 1.0
 
     def __call__(self, t: float, shift: float, u: Floats, rate: Floats) -> Floats | None:
         def tolerance(w: Floats) -> float:
@@ -150,6 +158,17 @@ class NewtonCorrector:
         assert self._mass is not None
         precondition = self._newton.precondition
         return precondition(-np.minimum(self._mass, precondition.diagonal) * vector)
+
+
+def _shortest_time(equations: Equations) -> float:
+    """That of conduction across one cell, or of the reaction if it is faster."""
+    problem = equations.nonlinear.linearised
+    beta, sigma, capacity = (
+        equations.sites.values(data, 0.0)
+        for data in (problem.beta, problem.sigma, problem.capacity)
+    )
+    rates = beta * max(problem.axis_factors) / equations.system.cut.grid.h**2 + np.abs(sigma)
+    return float(np.min(capacity / rates))
 
 
 def _fixed_steps(newton: Newton, state: State, end_time: float, steps: int) -> Iterator[State]:

@@ -60,6 +60,8 @@ class EllipticSpec(DiffusionSpec):
 class Elliptic(Case):
     kind = "elliptic"
     schema = EllipticSpec
+    source_sign = 1
+    """Of the source as it is typed, against that of `Problem`."""
 
     spec: EllipticSpec
 
@@ -114,7 +116,7 @@ class Elliptic(Case):
             yield from check_nonlinear(self.nonlinear, cuts[-1])
             yield from check_level(self.nonlinear, cuts[-1])
             return
-        check_compatibility(self.problem, cuts[-1])
+        check_compatibility(self.problem, cuts[-1], self.source_sign)
         check_resonance(self.problem, cuts[-1])
 
     def doubts(self, ladder: Ladder) -> Iterator[Mistake]:

@@ -32,6 +32,7 @@ class SteadyHeat(Elliptic):
 
     kind = "heat"
     schema = HeatSpec  # type: ignore[assignment]
+    source_sign = -1
 
     spec: HeatSpec  # type: ignore[assignment]
     heating: Data

@@ -82,7 +82,7 @@ def imbalance(flows: Flows, own_totals: Mapping[str, float], noise: float) -> fl
 def _inner_conductance(flows: Flows) -> float:
     """Roughly, what a unit error in u adds to the terms within the body, even an insulated one."""
     problem, cut = flows.problem.stand_in or flows.problem, flows.quadrature.cut
-    if flows.solution.rate is None and problem is flows.problem:
+    if flows.solution.rate is None and problem is flows.problem and not problem.velocity:
         return 0.0
     beta, sigma = (
         largest(np.asarray(data.on(cut, problem.time))) for data in (problem.beta, problem.sigma)

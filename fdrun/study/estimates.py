@@ -51,7 +51,9 @@ def estimate(
     if abs(first) <= noise:
         return Estimate("round-off", None, values[0], max(noise, index(formal, 1)))
     order = _observed_order(h[:3], abs(second / first))
-    if first * second < 0 or order is None:
+    # Two like changes after one of the other sign are a swing, and no slow drift.
+    turned = len(h) > 3 and (values[2] - values[3]) * second < 0
+    if first * second < 0 or order is None or (turned and order < _LEAST_ORDER):
         # With a fourth grid, growth must also beat its change to be more than a lucky middle grid.
         growing = order is None and all(abs(first) > abs(values[2] - v) for v in values[3:])
         if growing and (first * second > 0 or len(h) > 3):

@@ -169,3 +169,13 @@ def test_a_closed_pipe_does_not_cost_the_files(folder):
         process.stdout.close()
         assert process.stderr.read() == ""
     assert (folder / "results/rod/results.json").exists()
+
+
+def test_the_sweep_option_takes_a_dotted_key(cli, folder):
+    (folder / "rod.yaml").write_text(
+        "problem:\n  box: [0, 1]\n  materials: [{name: brick, where: x < 0.5, beta: 1}]\n"
+        "  boundary: {dirichlet: x}\nprobes: 0.5\nladder: 20\nmethods: lsq2\n"
+    )
+    options = "--sweep", "materials.brick.beta=1,3", "--no-plots", "--format=json"
+    runs = json.loads(cli("solve", "rod.yaml", *options).stdout)["runs"]
+    assert [run["probes"][0] for run in runs] == pytest.approx([1 / 2, 1 / 4])

@@ -201,3 +201,12 @@ def test_the_steady_state_is_the_one_that_the_start_leads_to(initial, at_rest):
     found = run(problem, "lsq4", 20)
     assert found.quantities["mean"] == pytest.approx(at_rest, abs=1e-10)
     assert (found.imbalance, found.warnings) == (None, [])
+
+
+@pytest.mark.parametrize(("law", "mean"), [("beta", 0.8), ("capacity", np.sqrt(4.2) - 1)])
+def test_an_insulated_body_keeps_its_heat_through_a_sudden_start(law, mean):
+    """The run is so long that a first step of 1e-5 of it would cross many cells."""
+    halves = [{"where": "x < 0.4", "initial": 2}, {"initial": 0}]
+    problem = {"kind": "heat", "box": [0, 1], law: "1 + u", "materials": halves, "times": []}
+    found = run(problem | {"end_time": 100, "boundary": {"flux": 0}}, "lsq4", 80)
+    assert found.quantities["mean"] == pytest.approx(mean, abs=2e-6)

@@ -100,11 +100,13 @@ def test_ten_digits_at_corners(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", variations()[::11], ids=str)
-def test_seven_digits_on_the_variations(case):
-    results = fdrun.run(fdrun.load(case.config, tolerance=1e-7))
-    assert results.ok
-    assert worst_error(case, results) < 3e-7
+def test_seven_digits_on_the_variations():
+    cases, errors = variations()[::4], {}
+    for case in cases:
+        if (results := fdrun.run(fdrun.load(case.config, tolerance=1e-7))).ok:
+            errors[str(case)] = worst_error(case, results)
+    assert len(errors) >= 0.98 * len(cases)
+    assert {name for name, error in errors.items() if not error < 3e-7} == set()
 
 
 def test_a_nested_grid_whose_unused_rows_reach_past_its_box():

@@ -121,7 +121,12 @@ def remarks(study: Study) -> Iterator[Items]:
 
 def missed(study: Study) -> list[str]:
     missing = (verdict for verdict in study.verdicts if not verdict.met)
-    return [f"{_about(study, v)} missed an expectation: {v.message}" for v in missing]
+    return [f"{_about(study, v)} missed {_aim(v)}" for v in missing]
+
+
+def _aim(verdict: Verdict) -> str:
+    is_tolerance = verdict.message.startswith("tolerance ")
+    return f"the {verdict.message}" if is_tolerance else f"an expectation: {verdict.message}"
 
 
 def _about(study: Study, verdict: Verdict) -> str:
