@@ -59,7 +59,8 @@ def sweep() -> Rows:
             for a in values:
                 fdrun.run({"problem": problem | {"parameters": {"a": a}}})
 
-        ours, theirs = side_by_side(timed(together), timed(apart), repeats=1)
+        fdrun.run({"problem": problem})
+        ours, theirs = timed(together)(), timed(apart)()
         work = f"{name}, default ladder, a sweep of 50 sources"
         yield faster(work, ours, "50 separate runs", theirs, 8)
 

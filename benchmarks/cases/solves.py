@@ -194,9 +194,10 @@ def cooling_disc() -> Rows:
 
 
 def two_cores() -> Rows:
-    problem = DISC | {"parameters": {"k": 1}, "exact": "cos(k*x + y)"}
+    """The sweep changes the matrix. One of the data alone would share its factors."""
+    problem = DISC | {"parameters": {"k": 1}, "sigma": "k"}
     sweep = {"sweep": {"k": [1 + k / 10 for k in range(12)]}}
-    text = json.dumps(config(problem, "lsq4", 300, "direct") | sweep)
+    text = json.dumps(config(problem, "lsq4", 380, "direct") | sweep)
     command = ["-m", "fdrun", "convergence", "case.yaml", "--no-plots", "--jobs"]
     two, one = side_by_side(*(lambda j=j: process([*command, j], text)[0] for j in "21"), repeats=3)
     yield faster(

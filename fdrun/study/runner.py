@@ -181,7 +181,10 @@ def _conclude(
     study.series.append(Series(variant, runs, summary, field))
     # A search that has met its tolerance has left the troubles of its coarse grids behind.
     settled = decision is not None and decision.met
-    for run in runs[-1:] if settled else runs:
+    # So has a ladder whose finest grids agree to round-off.
+    trends = {estimate and estimate.trend for estimate in summary.estimates.values()}
+    exact = trends == {"round-off"} and summary.orders is None
+    for run in runs[-1:] if settled or exact else runs:
         for message in run.warnings:
             warn(f"{run.label}, n = {run.n}: {message}{values}")
     for message in () if settled else diagnosis.doubts(variant, method, summary, runs):

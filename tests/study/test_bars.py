@@ -99,3 +99,8 @@ def test_a_gradient_error_that_vanishes_by_symmetry_gives_no_order():
     results = fdrun.run(fdrun.load({"problem": problem}, methods="lsq2", ladder=[2, 4, 8]))
     assert "grad_max" in results.runs[0].round_off
     assert results.summary[0].orders["grad_max"] == pytest.approx(2, abs=0.3)
+
+
+def test_a_wall_that_is_solved_exactly_draws_no_warning():
+    layers = {"box": [0, 1], "interface": "x < 0.3", "beta": {"inside": 5, "outside": 1}}
+    assert not fdrun.run({"problem": layers | {"boundary": {"dirichlet": "x"}}}).warnings
