@@ -27,6 +27,9 @@ SLOW = (
     "cooling-disc",
     "l-drum",
     "duct-circle",
+    "duct-square",
+    "duct-rectangle",
+    "duct-triangle",
     "cylinder-array",
 )
 
