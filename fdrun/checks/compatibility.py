@@ -34,7 +34,8 @@ def check_compatibility(problem: Problem, cut: Cut, sign: int = 1) -> None:
         _budget(problem, cut, points) for points in ((4, 5) if problem.dimension < 3 else (2, 3))
     )
     for piece in floating:
-        (source, outflow), size = sign * fine[:2, piece] + 0.0, fine[2, piece]
+        source, outflow = sign * fine[:2, piece] + 0.0  # Adding zero turns -0 into 0.
+        size = fine[2, piece]
         doubt = 10 * largest((fine - rough)[:2, piece])
         if abs(source - outflow) > 1e-7 * size + doubt:
             point = show_point(cut.grid.points(np.flatnonzero(cut.pieces == piece)[:1]))

@@ -4,6 +4,7 @@ The cell Péclet number is capacity |velocity| h / beta. Above 2, centred differ
 maximum principle, and a layer that is thinner than a step sends wiggles far upstream.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -52,6 +53,7 @@ def resolving_intervals(problem: Problem) -> int:
     return math.ceil(min(needed, limits.INTERVALS + 1))
 
 
+@functools.lru_cache(maxsize=16)
 def _per_length(problem: Problem) -> float:
     """The largest capacity |velocity|/beta along any axis, at any of a few times."""
     if not problem.velocity:

@@ -8,14 +8,16 @@ from fdrun.arrays import Floats, largest
 from fdrun.drivers.solution import LinearSolve, Solution
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.data import Data
-from fdrun.solvers.base import Inverse, Solved, Solver
+from fdrun.solvers.base import Solved, Solver
 
 
 def solve_steady(system: Discretisation, solver: Solver) -> Solution:
     t, floating = system.problem.time, system.floating()
     right_side = system.forcing(t)
     if floating:
-        inverse, solved, right_side = _solve_floating(system, solver, right_side, floating)
+        pinned = FloatingSolver(system, solver, floating)
+        solved, excess = pinned.solve(right_side)
+        inverse, right_side = pinned.inverse, right_side - excess
     else:
         inverse = solver.prepare(system.operator)
         solved = inverse(right_side)
@@ -30,29 +32,29 @@ def solve_steady(system: Discretisation, solver: Solver) -> Solution:
     )
 
 
-def balancing_source(system: Discretisation, solver: Solver, right_side: Floats) -> Floats:
-    """The uniform source on each floating piece that counts for as much as this right-hand side."""
-    return right_side - _solve_floating(system, solver, right_side, system.floating())[2]
-
-
-def _solve_floating(
-    system: Discretisation, solver: Solver, right_side: Floats, floating: tuple[int, ...]
-) -> tuple[Inverse, Solved, Floats]:
-    """The prepared solver, the solution, and the right-hand side that it satisfies.
+class FloatingSolver:
+    """Solves where the equation fixes u only up to a constant on some pieces of the domain.
 
     With only Neumann data the matrix A is singular, and the data balance only to within the
     discretisation error. So solve A u = b - λ with u = 0 at one node of each piece: a sink there
     makes A regular, and λ is the uniform source that leaves the sink idle.
     """
-    operator, pieces = system.operator, system.pieces
-    unit_source = system.loaded(system.sample(Data.of("source", 1))) * np.isin(pieces, floating)
-    # A pin's row must be the equation itself, and not one that only ties values together.
-    pins = np.array([system.pin((pieces == k) & (unit_source != 0)) for k in floating])
-    sink = np.zeros(len(right_side))
-    sink[pins] = unit_source[pins] * largest(operator.stencil.diffusion[0]) / system.cut.grid.h**2
-    inverse = solver.prepare(operator.plus_reaction(sink), solves=2)
-    solved, response = inverse(right_side), inverse(unit_source).values
-    excess = np.zeros(pieces.max() + 1)
-    excess[list(floating)] = solved.values[pins] / response[pins]
-    solved = replace(solved, values=solved.values - excess[pieces] * response)
-    return inverse, solved, right_side - excess[pieces] * unit_source
+
+    def __init__(self, system: Discretisation, solver: Solver, floating: tuple[int, ...]) -> None:
+        operator, pieces = system.operator, system.pieces
+        unit = system.loaded(system.sample(Data.of("source", 1))) * np.isin(pieces, floating)
+        # A pin's row must be the equation itself, and not one that only ties values together.
+        pins = np.array([system.pin((pieces == k) & (unit != 0)) for k in floating])
+        sink = np.zeros(len(unit))
+        sink[pins] = unit[pins] * largest(operator.stencil.diffusion[0]) / system.cut.grid.h**2
+        self.inverse = solver.prepare(operator.plus_reaction(sink), solves=2)
+        self._pieces, self._floating, self._pins = pieces, list(floating), pins
+        self._unit_source, self._response = unit, self.inverse(unit).values
+
+    def solve(self, right_side: Floats) -> tuple[Solved, Floats]:
+        """The solution, and the uniform source λ that had to be taken from the right-hand side."""
+        solved, by_piece = self.inverse(right_side), np.zeros(self._pieces.max() + 1)
+        by_piece[self._floating] = solved.values[self._pins] / self._response[self._pins]
+        excess = by_piece[self._pieces]
+        values = solved.values - excess * self._response
+        return replace(solved, values=values), excess * self._unit_source

@@ -10,7 +10,7 @@ from fdrun.checks.agreement import disagreements
 from fdrun.checks.peclet import too_coarse_for_velocity
 from fdrun.checks.resolution import narrow_data
 from fdrun.drivers.solution import Solution
-from fdrun.drivers.steady import balancing_source
+from fdrun.drivers.steady import FloatingSolver
 from fdrun.errors import Mistake
 from fdrun.geometry.grid import Grid
 from fdrun.kinds.base import Equation, Ladder
@@ -126,7 +126,8 @@ def _as_stirred(solution: Solution, initial: Data, solver: Solver) -> Solution:
     heat = Data.combined("initial", lambda c, u: c * u, system.problem.capacity, initial)
     mass = system.mass * system.operator.unknown
     lacking = system.loaded(system.sample(heat)) - mass * vector
-    missing, per_degree = (balancing_source(system, solver, f) for f in (lacking, mass))
+    pinned = FloatingSolver(system, solver, solution.floating)
+    missing, per_degree = (pinned.solve(density)[1] for density in (lacking, mass))
     for piece in solution.floating:
         mask = system.pieces == piece
         vector[mask] += missing[mask].sum() / per_degree[mask].sum()
@@ -135,8 +136,6 @@ def _as_stirred(solution: Solution, initial: Data, solver: Solver) -> Solution:
 
 def _levelled(solution: Solution, vector: Floats) -> Solution:
     assert solution.discretisation is not None
-    u, solved = (
-        solution.discretisation.function(vector, 0.0),
-        replace(solution.solved, values=vector),
-    )
+    u = solution.discretisation.function(vector, 0.0)
+    solved = replace(solution.solved, values=vector)
     return replace(solution, u=u, solved=solved, floating=())
