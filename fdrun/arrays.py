@@ -4,7 +4,7 @@ Points are stored coordinate first: `points[0]` holds every x, `points[1]` every
 """
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Nodal: TypeAlias = Floats | float
 """A value for each node, or one value for all."""
+
+T = TypeVar("T", bound=np.generic)
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -28,6 +30,13 @@ def batches(count: int, size: int) -> Iterator[slice]:
 def take(field: Nodal, nodes: Ints | slice) -> Nodal:
     """The values of a field at flat node indices."""
     return field.ravel()[nodes] if isinstance(field, np.ndarray) else field
+
+
+def subset(points: NDArray[T], which: Ints | Bools | slice) -> NDArray[T]:
+    """`points[:, which]`. NumPy takes five times as long over that, and interleaves the rows."""
+    if isinstance(which, slice):
+        return points[:, which]
+    return points.compress(which, axis=1) if which.dtype == bool else points.take(which, axis=1)
 
 
 def largest(values: Nodal) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdrun import limits
-from fdrun.arrays import Floats, Ints, largest
+from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.errors import FormulaError
 
 _FEW_EDGES = 24
@@ -52,8 +52,8 @@ class Polygon:
         points = grid.reshape(2, -1)
         edge = self._nearest_edge(points)
         along, offset = self._foot(points, edge)
-        normal = self._normals[:, edge]
-        distance = np.sum((points - self._corners[:, edge]) * normal, axis=0)
+        normal = subset(self._normals, edge)
+        distance = np.sum((points - subset(self._corners, edge)) * normal, axis=0)
         # Beyond the end of its nearest edge, a point takes its sign from the vertex's bisector.
         beyond = np.flatnonzero((along <= 0) | (along >= 1))
         other = (edge[beyond] + np.where(along[beyond] <= 0, -1, 1)) % self._edges.shape[1]
@@ -64,7 +64,7 @@ class Polygon:
 
     def _foot(self, points: Floats, edge: Ints) -> tuple[Floats, Floats]:
         """How far along an edge each point lies, and its offset from the edge's nearest point."""
-        start, step = points - self._corners[:, edge], self._edges[:, edge]
+        start, step = points - subset(self._corners, edge), subset(self._edges, edge)
         along = np.sum(start * step, axis=0) / np.sum(step * step, axis=0)
         return along, start - np.clip(along, 0, 1) * step
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.partition import Partition
 from fdrun.geometry.quadrature import Rule, Surface, cut_rule
@@ -57,10 +57,12 @@ class Blocks:
         chosen: Bools,
         points: int,
         too_coarse: Callable[[Floats, Floats], Bools] | None = None,
+        fewer: Callable[[Floats, Floats], Ints] | None = None,
     ) -> Iterator[tuple[Rule, Surface]]:
         """`cut_rule` on the chosen blocks, a batch at a time.
 
-        A box is halved along every axis for as long as `too_coarse` says so.
+        A box is halved along every axis for as long as `too_coarse` says so. `fewer` gives the
+        boxes the counts of that name in `cut_rule`.
         """
         index = np.array(np.nonzero(chosen))
         low, high = self.corners(index, index)
@@ -68,7 +70,8 @@ class Blocks:
             low, high = _halved(low, high, too_coarse, _SMALLEST_BOX * self.grid.roundoff)
         shapes, roundoff = tuple(region.condition for region in regions), self.grid.roundoff
         for part in batches(low.shape[1], 200_000 // points**self.grid.dimension):
-            given = low[:, part], high[:, part], points, roundoff
+            boxes = low[:, part], high[:, part]
+            given = *boxes, points, roundoff, fewer and fewer(*boxes)
             yield kept(("cut rule", shapes, *given), partial(cut_rule, regions, *given))
 
 
@@ -79,7 +82,7 @@ def _halved(
     upper = np.array(list(itertools.product((False, True), repeat=dimension))).T[:, None, :]
     while low.size:
         split = too_coarse(low, high) & np.all(high - low > smallest, axis=0)
-        kept.append((low[:, ~split], high[:, ~split]))
+        kept.append((subset(low, ~split), subset(high, ~split)))
         a, b = low[:, split, None], high[:, split, None]
         low = np.where(upper, (a + b) / 2, a).reshape(dimension, -1)
         high = np.where(upper, b, (a + b) / 2).reshape(dimension, -1)

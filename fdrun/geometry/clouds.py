@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.cut import Cut
 
 _SIGHT = 6
@@ -130,7 +130,7 @@ def nearest_unknowns(
         for part in batches(len(todo), 500_000 // offsets.shape[1]):
             which = todo[part]
             result[which], settled[part] = _nearest(
-                cut, points[:, which], side[which], offsets, visible
+                cut, subset(points, which), side[which], offsets, visible
             )
         todo = todo[~settled]
     return result
@@ -155,7 +155,7 @@ def _nearest(
         todo, best = todo[left], best[left]
         hidden = np.zeros(len(todo), dtype=bool)
         if visible:
-            hidden = ~cut.in_sight(nodes[todo, best], points[:, todo])
+            hidden = ~cut.in_sight(nodes[todo, best], subset(points, todo))
         taken = ~hidden | (attempt == 0)
         result[todo[taken]], in_sight[todo] = nodes[todo[taken], best[taken]], ~hidden
         todo = todo[hidden]

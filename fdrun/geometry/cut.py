@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, distinct
+from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, distinct, subset
 from fdrun.clock import load
 from fdrun.errors import IllPosedError
 from fdrun.geometry.crossings import Crossings, Line, trace_lines
@@ -101,9 +101,9 @@ class Cut:
         start, seen = self.grid.points(nodes), np.ones(len(nodes), dtype=bool)
         for material in np.unique(self.side.ravel()[nodes]).tolist():
             chosen, region = self.side.ravel()[nodes] == material, self.region_of(material)
-            step = 0.999 * (points - start)[:, chosen]
+            step = 0.999 * subset(points - start, chosen)
             seen[chosen] = np.isnan(
-                find_gaps(region, start[:, chosen], step, self.grid.roundoff, 4)
+                find_gaps(region, subset(start, chosen), step, self.grid.roundoff, 4)
             )
         return seen
 

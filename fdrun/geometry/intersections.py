@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.partition import Partition
@@ -34,7 +34,7 @@ def boundary_crossings(
     cut = side[target] == 0
     # A step can meet a thin wall only if the edge is near both of its ends.
     keep = cut | np.isin(target, near) if domain else cut
-    node, step, target, cut = node[keep], step[:, keep], target[keep], cut[keep]
+    node, step, target, cut = node[keep], subset(step, keep), target[keep], cut[keep]
     start, stride = _segments(grid, node, step)
     theta = np.ones(len(node))
     between = cut & ~np.isin(target, edge_nodes)
@@ -46,7 +46,7 @@ def boundary_crossings(
         thin = ~np.isnan(gap)
         theta[thin] = find_roots(level, start[:, thin], stride[:, thin], gap[thin])
         cut, between = cut | thin, between | thin
-    node, step, theta, between = node[cut], step[:, cut], theta[cut], between[cut]
+    node, step, theta, between = node[cut], subset(step, cut), theta[cut], between[cut]
     index = grid.index(target[cut])
     point = np.where(between, start[:, cut] + theta * stride[:, cut], grid.at(index))
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.formulas import Expr, Formula
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, variable, walk
 from fdrun.formulas.intervals import Bounds, on_intervals
@@ -96,13 +96,13 @@ class Levels:
         result = np.empty(len(level))
         for family, which, member in self._by_family(level):
             formula = family.formula if axis is None else family.formula.derivative(axis)
-            result[which] = family.run(formula, member, points[:, which])
+            result[which] = family.run(formula, member, subset(points, which))
         return result
 
     def gradient(self, level: Ints, points: Floats) -> Floats:
         result = np.empty(points.shape)
         for family, which, member in self._by_family(level):
-            own = points[:, which]
+            own = subset(points, which)
             for axis in range(len(points)):
                 result[axis, which] = family.run(family.formula.derivative(axis), member, own)
         return result
@@ -121,7 +121,9 @@ class Levels:
         result = np.empty((2, len(level)))
         for family, which, member in self._by_family(level):
             formula = family.formula if axis is None else family.formula.derivative(axis)
-            result[:, which] = family.bounds(formula, member, low[:, which], high[:, which])
+            result[:, which] = family.bounds(
+                formula, member, subset(low, which), subset(high, which)
+            )
         return result
 
     def signs(self, low: Floats, high: Floats) -> Ints:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 from fdrun.clock import load
 from fdrun.formulas import Expr, Formula
 from fdrun.geometry.grid import Box, Grid, roundoff
@@ -78,7 +78,7 @@ class Partition:
         """The material at points that are off the interfaces."""
         side = np.full(points.shape[1], self.count)
         for part, which in self._near(points, points):
-            side[which[part.region.level.raw(points[:, which]) <= 0]] = part.material
+            side[which[part.region.level.raw(subset(points, which)) <= 0]] = part.material
         return side
 
     def side_of(self, points: Floats) -> Ints:
@@ -97,7 +97,7 @@ class Partition:
         """The material that fills each box; EDGE for those that may hold an interface."""
         side = np.full(low.shape[1], self.count)
         for part, which in self._near(low, high):
-            state = part.region.survey(low[:, which], high[:, which])
+            state = part.region.survey(subset(low, which), subset(high, which))
             side[which[state == INSIDE]] = part.material
             side[which[state == EDGE]] = EDGE
         return side

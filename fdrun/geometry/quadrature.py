@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.geometry.levels import Levels, within
 from fdrun.geometry.quadrature_boxes import Boxes, divide
 from fdrun.geometry.quadrature_breaks import meeting_points, roots_along
@@ -38,8 +38,8 @@ class Rule:
     owner: Ints
     """The box that each point belongs to."""
 
-    def __getitem__(self, which: Bools) -> "Rule":
-        return Rule(self.points[:, which], self.weights[which], self.owner[which])
+    def __getitem__(self, which: Bools | Ints) -> "Rule":
+        return Rule(subset(self.points, which), self.weights[which], self.owner[which])
 
 
 @dataclass(frozen=True)
@@ -52,25 +52,62 @@ class Surface:
         nudge = _NUDGE * roundoff * self.normal
         behind, ahead = (within(region, self.rule.points + way * nudge) for way in (-1, 1))
         bounds = behind != ahead
-        return Surface(self.rule[bounds], np.where(behind, self.normal, -self.normal)[:, bounds])
+        return Surface(
+            self.rule[bounds], subset(np.where(behind, self.normal, -self.normal), bounds)
+        )
 
 
 def cut_rule(
-    regions: Sequence[Region], low: Floats, high: Floats, points: int, roundoff: Floats
+    regions: Sequence[Region],
+    low: Floats,
+    high: Floats,
+    points: int,
+    roundoff: Floats,
+    fewer: Ints | None = None,
 ) -> tuple[Rule, Surface]:
     """Rules for the part of some boxes inside the first region, and for every region's edge.
 
     The integrand may jump across the edges of the other regions. The first region's first
     2·dimension leaves are the walls of the whole box. `points` is the count of each Gauss rule.
     The surface may hold parts that bound nothing: select with `Surface.edge_of`.
+
+    The outer axes of a cut box must follow the edge as well as the integrand. `fewer` gives each
+    box a count for the rest: for its innermost axis, and for all axes where no edge passes.
     """
     edges = Edges.of(tuple(regions))
-    nests = _Nests.of(edges.curves, divide(edges, low, high, roundoff), points, roundoff)
-    lines = nests.corners()
+    boxes = divide(edges, low, high, roundoff)
+    nests = _Nests.of(edges.curves, boxes, roundoff)
+    inner = np.full(len(nests.box), points) if fewer is None else fewer[boxes.owner[nests.box]]
+    outer, lines = np.where(nests.curve == _NO_CURVE, inner, points), nests.corners()
     for depth in range(len(low) - 1):
-        lines = nests.extend(lines, depth, nests.roots(lines, depth), nests.crossings(lines, depth))
+        breaks = nests.roots(lines, depth), nests.crossings(lines, depth)
+        lines = nests.pieces(lines, depth, *breaks).rule(outer)
     roots = nests.roots(lines, len(low) - 1)
-    return nests.volume(lines, roots, regions[0]), nests.surface(lines, roots)
+    return nests.volume(lines, roots, regions[0], inner), nests.surface(lines, roots)
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """Parts of lines, on each of which the integrand is smooth."""
+
+    starts: Rule
+    """Their low ends, with the weights and the nests of their lines."""
+    spans: Floats
+    """The vector along each."""
+
+    def __getitem__(self, which: Bools) -> "_Pieces":
+        return _Pieces(self.starts[which], subset(self.spans, which))
+
+    def rule(self, points: Ints) -> Rule:
+        """A Gauss rule on each, with as many points as its nest is given."""
+        starts, count = self.starts, points[self.starts.owner]
+        nodes, weights = _all_legendre(int(count.max(initial=1)))
+        piece, place = ranges(count * (count - 1) // 2, count)
+        laid = self.spans.repeat(count, axis=1)
+        laid *= nodes[place]
+        laid += starts.points.repeat(count, axis=1)
+        sizes = starts.weights * self.spans.sum(axis=0)
+        return Rule(laid, sizes[piece] * weights[place], starts.owner[piece])
 
 
 @dataclass(frozen=True)
@@ -101,11 +138,10 @@ class _Nests:
     axes: Ints
     """From the outermost to the innermost; shape (dimension, nests)."""
     gives_volume: Bools
-    points: int
     roundoff: Floats
 
     @classmethod
-    def of(cls, curves: Levels, boxes: Boxes, points: int, roundoff: Floats) -> "_Nests":
+    def of(cls, curves: Levels, boxes: Boxes, roundoff: Floats) -> "_Nests":
         visits = boxes.visits
         plain = np.flatnonzero(np.bincount(visits.box, minlength=len(boxes.owner)) == 0)
         box = np.concatenate([plain, visits.box])
@@ -120,7 +156,7 @@ class _Nests:
         rank = steepness[:, last[box]]
         rank[steepness.argmax(axis=0), nest] = np.inf
         axes = np.argsort(rank, axis=0, kind="stable")
-        return cls(curves, boxes, box, curve, axes, last[box] == nest, points, roundoff)
+        return cls(curves, boxes, box, curve, axes, last[box] == nest, roundoff)
 
     def corners(self) -> Rule:
         """The start of each nest's outermost line."""
@@ -133,7 +169,7 @@ class _Nests:
         line, curve = self.boxes.visits.of(self.box[lines.owner])
         at_top = np.tile(faces.T, len(line))
         line, curve = np.repeat(line, len(faces)), np.repeat(curve, len(faces))
-        nest, start = lines.owner[line], lines.points[:, line]
+        nest, start = lines.owner[line], subset(lines.points, line)
         for axis, raised in zip(inner[:, nest], at_top, strict=True):
             self._raise(start, nest, axis, raised)
         end, axis = start.copy(), self.axes[depth, nest]
@@ -172,8 +208,8 @@ class _Nests:
         line = np.broadcast_to(line, found.shape)[inside]
         return _Breaks(line, found[inside], np.full(len(line), _NO_CURVE))
 
-    def extend(self, lines: Rule, depth: int, *breaks: _Breaks) -> Rule:
-        """A Gauss rule along each line, between each break and the next."""
+    def pieces(self, lines: Rule, depth: int, *breaks: _Breaks) -> _Pieces:
+        """Of each line, from each break to the next."""
         every, axis = np.arange(len(lines.owner)), self.axes[depth, lines.owner]
         ends = [side[axis, self.box[lines.owner]] for side in (self.boxes.low, self.boxes.high)]
         line = np.concatenate([every, every, *(b.line for b in breaks)])
@@ -184,39 +220,36 @@ class _Nests:
         has_length = length > self.roundoff[axis[line[1:]], 0] / 8
         piece = np.flatnonzero((line[1:] == line[:-1]) & has_length)
 
-        nodes, weights = legendre(self.points)
-        parent = np.repeat(line[piece], self.points)
-        points = lines.points[:, parent]
-        coordinate = where[piece, None] + length[piece, None] * nodes
-        points[axis[parent], np.arange(len(parent))] = coordinate.ravel()
-        scaled = (lines.weights[line[piece]] * length[piece])[:, None] * weights
-        return Rule(points, scaled.ravel(), lines.owner[parent])
+        starts = lines[line[piece]]
+        along = axis[line[piece]] == np.arange(len(self.axes))[:, None]
+        np.copyto(starts.points, where[piece], where=along)
+        return _Pieces(starts, along * length[piece])
 
-    def volume(self, lines: Rule, roots: _Breaks, region: Region) -> Rule:
+    def volume(self, lines: Rule, roots: _Breaks, region: Region, points: Ints) -> Rule:
         """From the innermost lines, the rule for the inside of a region."""
         d, wanted = len(self.axes), self.gives_volume[lines.owner]
         roots = roots[wanted[roots.line]]
         roots = _Breaks((np.cumsum(wanted) - 1)[roots.line], roots.coordinate, roots.curve)
-        rule = self.extend(lines[wanted], d - 1, roots)
+        pieces = self.pieces(lines[wanted], d - 1, roots)
         # Each piece lies on one side of every edge, so its middle tells which.
-        middles = rule.points.reshape(d, -1, self.points).mean(axis=2)
-        inside = ~self.boxes.cut[self.box[rule.owner[:: self.points]]]
-        inside[~inside] = within(region, middles[:, ~inside])
-        rule = rule[np.repeat(inside, self.points)]
-        return Rule(rule.points, rule.weights, self.boxes.owner[self.box[rule.owner]])
+        middles = pieces.starts.points + pieces.spans / 2
+        inside = ~self.boxes.cut[self.box[pieces.starts.owner]]
+        inside[~inside] = within(region, subset(middles, ~inside))
+        rule = pieces[inside].rule(points)
+        return Rule(rule.points, rule.weights, self.boxes.owner[self.box][rule.owner])
 
     def surface(self, lines: Rule, roots: _Breaks) -> Surface:
         """From the innermost lines, the rule for the curves: dS = dx / |n| along the line."""
         roots = roots[roots.curve == self.curve[lines.owner[roots.line]]]
         nest, columns = lines.owner[roots.line], np.arange(len(roots.line))
-        points, axis = lines.points[:, roots.line], self.axes[-1, nest]
+        points, axis = subset(lines.points, roots.line), self.axes[-1, nest]
         points[axis, columns] = roots.coordinate
         normal = self.curves.normal(roots.curve, points)
         slope = np.abs(normal[axis, columns])
         keep = (slope > _GRAZING) & self._counts_once(nest, points, normal)
         weights = lines.weights[roots.line[keep]] / slope[keep]
-        rule = Rule(points[:, keep], weights, self.boxes.owner[self.box[nest[keep]]])
-        return Surface(rule, normal[:, keep])
+        rule = Rule(subset(points, keep), weights, self.boxes.owner[self.box[nest[keep]]])
+        return Surface(rule, subset(normal, keep))
 
     def _counts_once(self, nest: Ints, points: Floats, normal: Floats) -> Bools:
         """Whether each point's own curve is the first that changes sign there.
@@ -226,7 +259,7 @@ class _Nests:
         own = self.curve[nest]
         point, curve = self.boxes.visits.of(self.box[nest])
         point, curve = (a[curve <= own[point]] for a in (point, curve))
-        at, nudge = points[:, point], _NUDGE * (normal * self.roundoff)[:, point]
+        at, nudge = subset(points, point), _NUDGE * subset(normal * self.roundoff, point)
         behind, ahead = (self.curves.values(curve, at + way * nudge) < 0 for way in (-1, 1))
         first = np.full(len(nest), len(self.curves))
         np.minimum.at(first, point[behind != ahead], curve[behind != ahead])
@@ -242,3 +275,9 @@ def legendre(points: int) -> tuple[Floats, Floats]:
     """The nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2
+
+
+@functools.cache
+def _all_legendre(most: int) -> Floats:
+    """The nodes and the weights of the rules with 1, 2, ... points, end to end."""
+    return np.hstack([legendre(points) for points in range(1, most + 1)])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.geometry.levels import Levels
 from fdrun.geometry.quadrature_breaks import meeting_points
 from fdrun.geometry.quadrature_edges import Edges, Visits
@@ -50,7 +50,7 @@ class Boxes:
         kept = chosen[self.visits.box]
         visits = Visits((np.cumsum(chosen) - 1)[self.visits.box[kept]], self.visits.curve[kept])
         first, second = ((np.cumsum(kept) - 1)[visit[kept[visit]]] for visit in self.crossings)
-        low, high = self.low[:, chosen], self.high[:, chosen]
+        low, high = subset(self.low, chosen), self.high[:, chosen]
         return Boxes(low, high, self.owner[chosen], self.cut[chosen], visits, (first, second))
 
     @classmethod

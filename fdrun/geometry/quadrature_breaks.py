@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 from fdrun.geometry.levels import Levels
 from fdrun.geometry.roots import find_roots
 
@@ -17,13 +17,13 @@ def roots_along(
     """Up to two roots on each segment along an axis: the segments' numbers, and the coordinates."""
     starts_inside, ends_inside = (curves.values(curve, point) < 0 for point in (start, end))
     once = np.flatnonzero(starts_inside != ends_inside)
-    brackets = [(once, start[:, once], end[:, once])]
+    brackets = [(once, subset(start, once), subset(end, once))]
 
     # With both ends on one side, the level may cross zero and come back: look at its turning point.
     for k in range(len(start)):
         turn = np.flatnonzero((starts_inside == ends_inside) & (axis == k))
         away = np.where(starts_inside[turn], -1, 1)
-        first, last = (away * curves.values(curve[turn], p[:, turn], k) for p in (start, end))
+        first, last = (away * curves.values(curve[turn], subset(p, turn), k) for p in (start, end))
         turn = turn[(first < 0) & (last > 0)]
         if len(turn):
             a, b = start[:, turn], end[:, turn]

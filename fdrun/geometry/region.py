@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.formulas import Expr, Formula, algebra
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, number, variable, walk
 from fdrun.geometry.grid import Box
@@ -99,7 +99,7 @@ class Region:
             return self.level.bounds(low, high)
         # theta jumps across y = 0, so its bounds are tight only on each side of it.
         count, across = low.shape[1], np.flatnonzero((low[1] < 0) & (high[1] >= 0))
-        low, high = np.hstack([low, low[:, across]]), np.hstack([high, high[:, across]])
+        low, high = np.hstack([low, subset(low, across)]), np.hstack([high, high[:, across]])
         high[1, across], low[1, count:] = -5e-324, 0.0
         least, most = self.level.bounds(low, high)
         least[across] = np.minimum(least[across], least[count:])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdrun.arrays import EPSILON, Floats
+from fdrun.arrays import EPSILON, Floats, subset
 from fdrun.geometry.region import OUTSIDE, Region
 
 _SPLIT = 8
@@ -48,7 +48,7 @@ def find_roots(
                 result[todo] = np.where(fa <= 0, a, b)
                 todo, a, b, fa, fb = todo[going], a[going], b[going], fa[going], fb[going]
                 t, tolerance = t[going], tolerance[going]
-                start, step = start[:, going], step[:, going]
+                start, step = subset(start, going), subset(step, going)
     return result
 
 
@@ -63,12 +63,16 @@ def find_gaps(
     found = np.full(start.shape[1], np.inf)
     segment, left, width = np.arange(len(found)), np.zeros(len(found)), 1.0
     for _ in range(rounds):
-        a = start[:, segment] + left * step[:, segment]
-        b = a + width * step[:, segment]
+        a = subset(start, segment) + left * subset(step, segment)
+        b = a + width * subset(step, segment)
         doubt = region.bounds(np.minimum(a, b), np.maximum(a, b))[1] > 0
         if not doubt.any():
             break
-        segment, left, middle = segment[doubt], left[doubt], (a[:, doubt] + b[:, doubt]) / 2
+        segment, left, middle = (
+            segment[doubt],
+            left[doubt],
+            (subset(a, doubt) + subset(b, doubt)) / 2,
+        )
         beyond = region.locate(middle, roundoff) == OUTSIDE
         np.minimum.at(found, segment[beyond], left[beyond] + width / 2)
         # A segment that runs along the edge stays in doubt everywhere.

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, largest
+from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.roots import find_roots
-from fdrun.measures.zoom import Peak, zoom
+from fdrun.measures.zoom import Look, Peak, zoom
 from fdrun.operators.reconstruction import Reconstruction
 
 EdgeValues = Callable[[Floats, Ints], Floats]
@@ -41,14 +41,14 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Pea
         nodes = nodes[cut.blocked[nodes] == 0]
     sides = cut.side.ravel()[nodes]
 
-    def inside(points: Floats, start: Ints) -> tuple[Floats, Floats]:
-        heights = np.full(len(start), -np.inf)
+    def inside(steps: Floats, start: Ints) -> tuple[Floats, Floats]:
+        points, heights = steps * grid.spacing[:, None], np.full(len(start), -np.inf)
         for material in np.unique(sides):
             valid = (sides[start] == material) & (cut.region_of(material).level.raw(points) < 0)
-            heights[valid] = sign * u(points[:, valid], sides[start[valid]])
+            heights[valid] = sign * u(subset(points, valid), sides[start[valid]])
         return points, heights
 
-    return max(best, zoom(cut.grid.spacing, grid.points(nodes), inside))
+    return max(best, zoom(grid.points(nodes) / grid.spacing[:, None], inside))
 
 
 def _on_edges(
@@ -71,21 +71,32 @@ def _on_edges(
 
 def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> Peak:
     c, level = cut.crossings[starts], cut.region_of(side).level
-    within = c.point - cut.grid.h * c.normal
+    within, spacing = c.point - cut.grid.h * c.normal, cut.grid.spacing[:, None]
     within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
 
-    def projected(points: Floats, start: Ints) -> tuple[Floats, Floats]:
+    def projected(steps: Floats, start: Ints) -> tuple[Floats, Floats]:
         """Where the rays from a point within, through the lattice, leave the region."""
-        origin, values = within[:, start], np.full(len(start), -np.inf)
+        origin, values = subset(within, start), np.full(len(start), -np.inf)
+        points = steps * spacing
         ray = 1.5 * (points - origin)
         out = level.raw(origin + ray) > 0
-        points[:, out] = (
-            origin[:, out] + find_roots(level.raw, origin[:, out], ray[:, out]) * ray[:, out]
-        )
-        values[out] = sign * on_edge(points[:, out], np.full(out.sum(), side))
+        origin, ray = subset(origin, out), subset(ray, out)
+        points[:, out] = met = origin + find_roots(level.raw, origin, ray) * ray
+        values[out] = sign * on_edge(met, np.full(met.shape[1], side))
         return points, values
 
-    return zoom(cut.grid.spacing, c.point, projected)
+    # The first rays go every way, to find a corner too. The later ones need only fan out a little.
+    look = Look.around(c.point / spacing, np.arange(len(c)), 1.0, projected)
+    kept = np.flatnonzero(look.hopeful(-np.inf))
+    centres = look.points[:, kept] / spacing
+    rays = (centres - within[:, kept] / spacing).T
+    across_rays = np.linalg.svd(rays[:, None])[2][:, 1:].T
+
+    def fanned(offsets: Floats, start: Ints) -> tuple[Floats, Floats]:
+        moves = np.sum(across_rays[:, :, start] * offsets, axis=1)
+        return projected(subset(centres, start) + moves, kept[start])
+
+    return max(look.best, zoom(0 * centres[1:], fanned, look.spacing))
 
 
 def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:

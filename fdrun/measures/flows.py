@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, Nodal, take
+from fdrun.arrays import Bools, Floats, Ints, Nodal, subset, take
 from fdrun.drivers.solution import Solution
 from fdrun.measures.cutoffs import Ramp, Weight, weights_of_walls
 from fdrun.measures.integrals import Quadrature
@@ -145,7 +145,10 @@ class Flows:
         needed = held | (np.ptp(factors) > 0)
         gradient = np.zeros(wall.points.shape)
         gradient[:, needed] = self.solution.u.evaluate(
-            wall.points[:, needed], wall.side[needed], gradient=True, normal=wall.normal[:, needed]
+            subset(wall.points, needed),
+            wall.side[needed],
+            gradient=True,
+            normal=wall.normal[:, needed],
         )[1:]
         given = (wall.values(problem.time) - a * self.on_wall) / np.where(held, 1, b)
         gradient += ~held * (given - np.sum(gradient * wall.normal, axis=0)) * wall.normal

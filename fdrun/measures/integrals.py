@@ -51,6 +51,8 @@ class Quadrature:
         # Large blocks are used on fine grids only, where the edge hardly bends within one.
         extra = (2 if u.blocks.cells > 2 else 4) - (problem.dimension == 3)
         self.gauss_points = u.order // 2 + extra
+        self._plain_points = min(max(u.order // 2 + 1, 3), self.gauss_points)
+        """Exact for the fits, and with a far smaller error than the rule on the nodes has."""
         nodes = u.smooth if known is None else known
         edges = [tuple(r.condition for r in some) for some in (jumps, problem.wall_jumps)]
         # Equal cuts with patches on them may still differ in where their boxes must be small.
@@ -82,7 +84,11 @@ class Quadrature:
 
         regions = [problem.region, *problem.partition.regions, *jumps, *problem.wall_jumps]
         others = ~regular & (state != OUTSIDE)
-        batches = list(blocks.rules(regions, others, self.gauss_points, u.too_coarse))
+
+        def fewer(low: Floats, high: Floats) -> Ints:
+            return np.where(u.is_rough(low, high), self.gauss_points, self._plain_points)
+
+        batches = list(blocks.rules(regions, others, self.gauss_points, u.too_coarse, fewer))
         rule = weighted(problem, joined([rule for rule, _ in batches]))
         edges = Surface(
             weighted(problem, joined([surface.rule for _, surface in batches])),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, largest
+from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE, OUTSIDE
 from fdrun.measures.extremes import peak
@@ -65,8 +65,10 @@ class Measurement:
         values = self.problem.known_values(wall.points, wall.normal, wall.side, t)
         free = np.isnan(values)
         if free.any():
-            normal = wall.normal[:, free]
-            values[free] = self.u.evaluate(wall.points[:, free], wall.side[free], normal=normal)[0]
+            normal = subset(wall.normal, free)
+            values[free] = self.u.evaluate(
+                subset(wall.points, free), wall.side[free], normal=normal
+            )[0]
         return values
 
     @cached_property
@@ -142,11 +144,11 @@ def values_at(problem: Problem, u: Reconstruction, points: Floats, side: Ints, t
     if problem.conditions:
         outer = np.flatnonzero(problem.region.locate(points, 4 * u.cut.grid.roundoff) == EDGE)
         side = side.copy()
-        side[outer] = problem.side_within(points[:, outer], side[outer])
+        side[outer] = problem.side_within(subset(points, outer), side[outer])
         if len(outer) and not all(c.b.constant for c in problem.conditions):
-            normal = problem.region.normal(points[:, outer])
-            values[outer] = problem.known_values(points[:, outer], normal, side[outer], t)
+            normal = problem.region.normal(subset(points, outer))
+            values[outer] = problem.known_values(subset(points, outer), normal, side[outer], t)
     rest = np.isnan(values)
     if rest.any():
-        values[rest] = u(points[:, rest], side[rest])
+        values[rest] = u(subset(points, rest), side[rest])
     return values

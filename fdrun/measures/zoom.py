@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints
 
 Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
-"""From a lattice and the number of each point's start, the points as moved and their heights."""
+"""From places on a lattice and the number of each one's start, points and their heights."""
 
 _HALF = (50, 6, 2)
 """By dimension, a lattice's points on each side of its centre."""
-_FINEST = (1e-5, 1e-5, 3.2e-4)
+_FINEST = (2e-5, 2e-5, 3.2e-4)
 """By dimension, the spacing of the last lattice, in steps of the grid."""
 _LEAP = 20
 """The further factor by which a lattice shrinks when it leaps."""
@@ -38,36 +38,64 @@ class Peak:
         return cls(float(heights.max()), points[:, heights.argmax()])
 
 
-def zoom(spacing: Floats, centres: Floats, sample: Sampler, *, leap: bool = True) -> Peak:
-    d, starts, first = len(centres), np.arange(centres.shape[1]), centres
-    best, size, leapt = Peak.among(centres[:, :0], np.zeros(0)), 1.0, False
-    lattice, half = _lattice(d), _HALF[d - 1]
-    while len(starts):
-        steps, each = size / half * spacing[:, None], np.arange(len(starts))
-        laid = centres[:, :, None] + (steps * lattice)[:, None]
-        points, heights = sample(laid.reshape(d, -1).copy(), np.repeat(starts, lattice.shape[1]))
+@dataclass(frozen=True)
+class Look:
+    """One lattice around each of some centres."""
+
+    heights: Floats
+    tops: Ints
+    """The number of each lattice's best place."""
+    places: Floats
+    points: Floats
+    top: Floats
+    """Those places, the points that they stand for, and their heights."""
+    spacing: float
+
+    @classmethod
+    def around(cls, centres: Floats, starts: Ints, size: float, sample: Sampler) -> "Look":
+        """The lattices reach `size` to each side."""
+        d, each = len(centres), np.arange(len(starts))
+        lattice, spacing = _lattice(d), size / _HALF[d - 1]
+        laid = centres[:, :, None] + spacing * lattice[:, None]
+        points, heights = sample(laid.reshape(d, -1), np.repeat(starts, lattice.shape[1]))
         heights = np.fmax(heights, -np.inf).reshape(len(starts), -1)
         tops = heights.argmax(axis=1)
-        centres, top = points.reshape(laid.shape)[:, each, tops], heights[each, tops]
-        best = max(best, Peak.among(centres, top))
+        points = points.reshape(len(points), *heights.shape)[:, each, tops]
+        return cls(heights, tops, laid[:, each, tops], points, heights[each, tops], spacing)
 
-        at_rim = np.abs(lattice[:, tops]).max(axis=0) == half
-        rising = ~(top - heights[:, lattice.shape[1] // 2] <= _ROUND_OFF * np.abs(top))
-        if leapt and np.any(at_rim & rising):  # The cap was no paraboloid.
-            return max(best, zoom(spacing, first, sample, leap=False))
-        if size / half <= _FINEST[d - 1]:
+    @property
+    def best(self) -> Peak:
+        return Peak.among(self.points, self.top)
+
+    def hopeful(self, to_beat: float) -> Bools:
+        """A start can gain no more than the heights differ within its lattice."""
+        seen = self.heights > -np.inf
+        spread = self.top - np.min(self.heights, axis=1, where=seen, initial=np.inf)
+        flat = (spread <= _ROUND_OFF * np.abs(self.top)) & (seen.sum(axis=1) > 1)
+        return np.asarray((self.top + spread >= to_beat) & seen.any(axis=1) & ~flat)
+
+
+def zoom(centres: Floats, sample: Sampler, size: float = 1.0, *, leap: bool = True) -> Peak:
+    """`centres` and `size` are in steps of the grid, in whatever coordinates `sample` takes."""
+    d, starts, first = len(centres), np.arange(centres.shape[1]), (centres, sample, size)
+    best, leapt = Peak.among(centres[:, :0], np.zeros(0)), False
+    while len(starts):
+        look = Look.around(centres, starts, size, sample)
+        best = max(best, look.best)
+        at_rim = np.abs(_lattice(d)[:, look.tops]).max(axis=0) == _HALF[d - 1]
+        gain = look.top - look.heights[:, look.heights.shape[1] // 2]
+        if leapt and np.any(at_rim & ~(gain <= _ROUND_OFF * np.abs(look.top))):
+            return max(best, zoom(*first, leap=False))  # The cap was no paraboloid.
+        if look.spacing <= _FINEST[d - 1]:
             break
-        # A start can gain no more than the heights differ within its lattice.
-        spread = top - np.min(heights, axis=1, where=heights > -np.inf, initial=np.inf)
-        hopeful = (top + spread >= best.height) | ((size == 1) & (spread >= 0))
-        vertices = None
+        # A lattice of a whole step is too coarse to rule any start out.
+        hopeful, vertices = look.hopeful(best.height if size < 1 else -np.inf), None
         if leap and not at_rim[hopeful].any():
-            vertices = _vertices(heights[hopeful], tops[hopeful], d)
-        centres, starts, size = centres[:, hopeful], starts[hopeful], size / half
+            vertices = _vertices(look.heights[hopeful], look.tops[hopeful], d)
+        centres, starts, size = look.places[:, hopeful], starts[hopeful], look.spacing
         leapt = vertices is not None
         if vertices is not None:
-            centres = laid[:, each, tops][:, hopeful] + steps * vertices.T
-            size /= _LEAP
+            centres, size = centres + size * vertices.T, size / _LEAP
     return best
 
 

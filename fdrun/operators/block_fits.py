@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun import threads
-from fdrun.arrays import Floats, Ints, batches, distinct
+from fdrun.arrays import Floats, Ints, batches, distinct, subset
 from fdrun.geometry import shelf
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.clouds import nearest_unknowns
@@ -63,7 +63,7 @@ class BlockFits:
         parts = list(batches(len(side), _MONOMIALS_AT_ONCE // self._fitter.coefficients))
 
         def monomials(part: slice) -> Floats:
-            offsets = (points[:, part] - self._centres[:, fit[part]]) / grid.spacing[:, None]
+            offsets = (points[:, part] - subset(self._centres, fit[part])) / grid.spacing[:, None]
             return self._basis.at_each(offsets, fit[part])
 
         key = "monomials", self._name, self._keys, points, fit
@@ -110,10 +110,12 @@ class BlockFits:
         gaps = shelf.kept(("gaps", self._shape), lambda: self._keys_at_gaps)
         at_gap = np.flatnonzero(np.isin(keys, gaps)) if len(gaps) else gaps
         if len(at_gap):
-            steps = self.cut.grid.steps(points[:, at_gap])
+            steps = self.cut.grid.steps(subset(points, at_gap))
             places = np.vstack([np.rint(_SAME_PLACE * steps), side[at_gap]])
             _, first, same = np.unique(places, axis=1, return_index=True, return_inverse=True)
-            found = nearest_unknowns(self.cut, points[:, at_gap[first]], side[at_gap[first]], 3)
+            found = nearest_unknowns(
+                self.cut, subset(points, at_gap[first]), side[at_gap[first]], 3
+            )
             keys[at_gap] = found[same.ravel()]
         # The points of a rule come box by box, so it is enough to sort the first of each run.
         starts = np.flatnonzero(np.diff(keys, prepend=-2))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.clouds import Clouds, gather, radius_for
 from fdrun.geometry.cut import Cut
 from fdrun.operators.polynomials import Basis, coefficient_count
@@ -139,7 +139,9 @@ class Fitter:
         sources = np.repeat(anchors[:, None], shape[1], axis=1)
         offsets[..., :width], valid[:, :width] = clouds.offsets, clouds.valid
         sources[:, :width] = clouds.nodes
-        offsets[:, cloud, slot] = (c.point[:, crossing] - centres[:, cloud]) / grid.spacing[:, None]
+        offsets[:, cloud, slot] = (
+            subset(c.point, crossing) - subset(centres, cloud)
+        ) / grid.spacing[:, None]
         valid[cloud, slot], sources[cloud, slot] = True, grid.size + crossing
         return _Samples(offsets, valid, sources, grid.index(anchors) - grid.steps(centres))
 

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdrun import threads
-from fdrun.arrays import Bools, Floats, Ints, batches, show_point
+from fdrun.arrays import Bools, Floats, Ints, batches, show_point, subset
 from fdrun.errors import SolveError
 from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.crossings import Crossings
@@ -74,7 +74,7 @@ class Sites:
         return len(self.anchor)
 
     def __getitem__(self, which: Ints | Bools) -> "Sites":
-        parts = (self.anchor[which], self.point[:, which], self.normal[:, which])
+        parts = (self.anchor[which], subset(self.point, which), subset(self.normal, which))
         return Sites(*parts, self.ghosts[:, which], self.needs_slope[which], self.penalty[which])
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, distinct, take
+from fdrun.arrays import Floats, Ints, distinct, subset, take
 from fdrun.geometry.crossings import Crossings, Line
 from fdrun.geometry.cut import Cut
 from fdrun.operators.operator import Operator, Sparse, combine, sparse_rows
@@ -83,7 +83,7 @@ def rows_near_edges(c: Crossings, strides: Ints, half_width: int) -> Ints:
     node, back, found = c.node, -c.step, [c.node]
     for _ in range(half_width - 1):
         clear = c.find(node, back) < 0
-        node, back = (node + strides @ back)[clear], back[:, clear]
+        node, back = (node + strides @ back)[clear], subset(back, clear)
         found.append(node)
     return distinct(*found)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 
 _FEW_MONOMIALS = 12
 """Up to this many, a call to LAPACK for each cloud costs more than its arithmetic."""
@@ -51,7 +51,7 @@ class Basis:
     centre: Floats
     """Shape (clouds, dimension, 1)."""
     whitening: Floats
-    """Shape (clouds, dimension, dimension)."""
+    """Lower triangular; shape (clouds, dimension, dimension)."""
 
     @classmethod
     def of(cls, offsets: Floats, weights: Floats, degree: int) -> "Basis":
@@ -69,8 +69,11 @@ class Basis:
 
     def at_each(self, offsets: Floats, cloud: Ints) -> Floats:
         """The monomials at points (dimension, points) that each name their own cloud."""
-        shifted = offsets - self.centre[cloud, :, 0].T
-        return self._monomials(np.einsum("pij,jp->ip", self.whitening[cloud], shifted, order="C"))
+        shifted = offsets - subset(self.centre[:, :, 0].T, cloud)
+        local = np.zeros(offsets.shape)
+        for i, j in zip(*np.tril_indices(len(offsets)), strict=True):
+            local[i] += self.whitening[:, i, j].take(cloud) * shifted[j]
+        return self._monomials(local)
 
     def _monomials(self, local: Floats, factor: Floats | float = 1.0) -> Floats:
         values = np.empty((coefficient_count(len(local), self.degree), *local.shape[1:]))

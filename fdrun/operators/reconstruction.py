@@ -12,7 +12,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
@@ -44,6 +44,10 @@ class Reconstruction:
     def too_coarse(self, low: Floats, high: Floats) -> Bools:
         """Whether each box holds more detail than one Gauss rule can integrate."""
         return np.zeros(low.shape[1], dtype=bool)
+
+    def is_rough(self, low: Floats, high: Floats) -> Bools:
+        """Whether in each box it is far from any one polynomial of the method's degree."""
+        return np.full(low.shape[1], not self.linear)
 
     def unseen(self, wall: Floats, interfaces: Floats) -> Floats | None:
         """Of some points on the edges, one that no grid line crosses nearby, if there is one."""
@@ -84,7 +88,7 @@ class Reconstruction:
             interpolated[part] = self._interpolate(points[:, part], result[:, part])
         if not interpolated.all():
             rest = ~interpolated
-            result[:, rest] = self._fits.evaluate(points[:, rest], side[rest], gradient, None)
+            result[:, rest] = self._fits.evaluate(subset(points, rest), side[rest], gradient, None)
         return result
 
     def on_blocks(self, index: Ints, along: Floats, *, gradient: bool = False) -> Floats:
@@ -134,7 +138,7 @@ class Reconstruction:
         inner &= self.smooth.take(nodes, mode="clip").all(axis=1)
         if not inner.any():
             return np.asarray(inner)
-        weights = _lagrange((position - cell)[:, inner], width)
+        weights = _lagrange(subset(position - cell, inner), width)
         samples = self.values.take(nodes[inner])
         for row in range(len(result)):
             # Row k + 1 takes the weights of the derivative along axis k.

@@ -147,7 +147,8 @@ class Chart(ABC):
 
     def distance(self, points: Points) -> Floats:
         """From the centre."""
-        return np.asarray(np.hypot(points[0] - self.centre[0, 0], points[1] - self.centre[1, 0]))
+        x, y = points[0] - self.centre[0, 0], points[1] - self.centre[1, 0]
+        return np.asarray(np.sqrt(x * x + y * y))
 
     @property
     @abstractmethod
@@ -197,3 +198,8 @@ class Chart(ABC):
     def too_coarse(self, low: Floats, high: Floats, resolution: Resolution) -> Bools:
         """Whether each box is too large for one Gauss rule, though the grid does not say so."""
         return np.zeros(low.shape[1], dtype=bool)
+
+    def is_rough(self, low: Floats, high: Floats) -> Bools:
+        """Whether u may vary in each box by much more than the grid around the chart resolves."""
+        start, end = self.bounds()
+        return np.asarray(np.all((start < high.T) & (end > low.T), axis=1))

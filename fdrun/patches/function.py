@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.patches.patchwork import Patchwork
 from fdrun.patches.ties import Rim
@@ -49,6 +49,12 @@ class CompositeFunction(Reconstruction):
             coarse |= patch.chart.too_coarse(low, high, patch.resolution)
         return np.asarray(coarse)
 
+    def is_rough(self, low: Floats, high: Floats) -> Bools:
+        rough = np.zeros(low.shape[1], dtype=bool)
+        for patch in self._patchwork.spectral:
+            rough |= patch.chart.is_rough(low, high)
+        return rough
+
     def evaluate(
         self,
         points: Floats,
@@ -64,17 +70,18 @@ class CompositeFunction(Reconstruction):
             if patch >= len(patchwork.nests):
                 spectral = patchwork.spectral[patch - len(patchwork.nests)]
                 values = self._values_of(patch)
-                return spectral.evaluate(values, points[:, which], side[which], gradient)
+                return spectral.evaluate(values, subset(points, which), side[which], gradient)
             return self._on_grid(patch).evaluate(
-                points[:, which],
+                subset(points, which),
                 side[which],
                 gradient=gradient,
-                normal=None if normal is None else normal[:, which],
+                normal=None if normal is None else subset(normal, which),
                 near_edge=near_edge,
             )
 
         for patch, which in patchwork.by_owner(points):
-            result[:, which] = read(patch, which)
+            for row, values in zip(result, read(patch, which), strict=True):
+                row[which] = values
         # Between two patches a grid may own a sliver that holds none of its nodes. Both overlap it.
         for patch in reversed(range(len(patchwork.starts) - 1)):
             missing = np.flatnonzero(np.isnan(result[0]))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import Grid
 from fdrun.patches.chart import Chart
@@ -45,10 +45,14 @@ class Core:
     def bounds(self) -> tuple[Floats, Floats]:
         return self.chart.bounds()
 
-    def covers(self, points: Points) -> Bools:
+    @cached_property
+    def share(self) -> float:
+        """How far out in the chart it ends."""
         step = self.spacing / self.chart.size
-        overlap = min(max(_OVERLAP, _FEWEST_STEPS * step), _MOST_STEPS * step)
-        return self.chart.share(points) < 1 - overlap
+        return 1 - min(max(_OVERLAP, _FEWEST_STEPS * step), _MOST_STEPS * step)
+
+    def covers(self, points: Points) -> Bools:
+        return self.chart.share(points) < self.share
 
 
 @dataclass(frozen=True)
@@ -97,9 +101,10 @@ class Layout:
         nearest = np.full(len(owner), np.inf)
         for k, core in enumerate(self.cores, len(self.zones)):
             inside = _between(points, *core.bounds)
-            inside = inside[core.covers(points[:, inside])]
-            share = core.chart.share(points[:, inside])
-            nearer = share < nearest[inside]
+            if not len(inside):
+                continue
+            share = core.chart.share(subset(points, inside))
+            nearer = (share < core.share) & (share < nearest[inside])
             owner[inside[nearer]], nearest[inside[nearer]] = k, share[nearer]
         return owner
 
@@ -132,10 +137,10 @@ def layout(problem: Problem, grid: Grid, order: int) -> Layout:
 
 def _between(points: Floats, low: Floats, high: Floats) -> Ints:
     """The numbers of the points that lie in a box."""
-    which = np.flatnonzero((points[0] >= low[0]) & (points[0] <= high[0]))
+    within = (points[0] >= low[0]) & (points[0] <= high[0])
     for axis in range(1, len(points)):
-        which = which[(points[axis, which] >= low[axis]) & (points[axis, which] <= high[axis])]
-    return which
+        within &= (points[axis] >= low[axis]) & (points[axis] <= high[axis])
+    return np.flatnonzero(within)
 
 
 def _finest(zones: Sequence[Zone], points: Floats) -> Ints:
@@ -143,7 +148,7 @@ def _finest(zones: Sequence[Zone], points: Floats) -> Ints:
     for k, zone in enumerate(zones[1:], 1):
         low, high = np.transpose(zone.grid.box)
         near = _between(points, low - zone.grid.h, high + zone.grid.h)
-        owner[near[zone.covers(points[:, near])]] = k
+        owner[near[zone.covers(subset(points, near))]] = k
     return owner
 
 

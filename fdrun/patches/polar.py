@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Floats
+from fdrun.arrays import Bools, Floats
 from fdrun.formulas.formula import Points
 from fdrun.patches.chart import Chart
 
 _LEAST_SCALE = 1e-100
 """As a share of the radius. It keeps r² from underflowing, and changes no digit."""
+_ROUGH_SIZES = 6
+"""A box is rough until its middle is this many times its size from the centre."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,4 +39,8 @@ class Polar(Chart):
     def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         x, y = points - self.centre
         with np.errstate(divide="ignore"):
-            return np.log(self.size / np.hypot(x, y)), np.arctan2(y, x)
+            return np.log(self.size**2 / (x * x + y * y)) / 2, np.arctan2(y, x)
+
+    def is_rough(self, low: Floats, high: Floats) -> Bools:
+        near = np.minimum(_ROUGH_SIZES * np.max(high - low, axis=0), self.size)
+        return np.asarray(self.distance((low + high) / 2) < near)

@@ -13,11 +13,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, batches
-from fdrun.geometry.shelf import Itself, kept
+from fdrun.arrays import Floats, Ints, batches, subset
+from fdrun.geometry.shelf import Itself, kept, kept_if_room
 from fdrun.operators.chebyshev import Rule, rule
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.patches.chart import Chart, Resolution, Ring
@@ -44,6 +45,10 @@ class Panel:
         """Of its points, with a row for each t, from the least."""
         shape = len(self.radial), len(self.angular)
         return self.first + np.arange(math.prod(shape)).reshape(shape)
+
+    @cached_property
+    def barycentric(self) -> Floats:
+        return np.outer(self.radial.barycentric, self.angular.barycentric)
 
     @cached_property
     def depths(self) -> Floats:
@@ -122,45 +127,55 @@ class Spectral:
 
     def evaluate(self, values: Floats, points: Floats, side: Ints, gradient: bool) -> Floats:
         """A row of values; with `gradient`, also a row for each partial derivative."""
-        key = "chart", Itself(self), points, side
-        sector, depth, across = kept(key, lambda: self._coordinates(points, side))
-        result = np.empty((3 if gradient else 1, len(side)))
-        for panel, which, along, eta in self._by_panel(sector, depth, across):
-            result[0, which] = _read(panel, [values[panel.numbers]], along, eta)[0]
-        if gradient:
-            result[1:] = self._gradient(values, sector, depth, across)
+        key = Itself(self), points, side
+        sector, depth, across = kept(("chart", *key), lambda: self._coordinates(points, side))
+        if not gradient:
+            return self._read(values, ("values", *key), sector, depth, across, slopes=False)
+        shallow = np.minimum(depth, self.chart.deepest_gradient)
+        result = self._read(values, ("slopes", *key), sector, shallow, across, slopes=True)
+        chain = kept(("chain", *key), lambda: self._chain_rule(sector, shallow, across))
+        result[1:] = chain[0] * result[1] + chain[1] * result[2]
+        if np.any(deep := shallow < depth):
+            result[0, deep] = self.evaluate(values, subset(points, deep), side[deep], False)[0]
         return result
 
-    def _gradient(self, values: Floats, sector: Ints, depth: Floats, across: Floats) -> Floats:
+    def _read(self, values: Floats, key: tuple[object, ...], *at: Any, slopes: bool) -> Floats:
+        """u at some sectors, t and η; with `slopes`, also its derivatives by t and by η."""
+
+        def readings() -> Iterator[_Reading]:
+            return itertools.starmap(_Reading.of, self._by_panel(*at))
+
+        result, widest = np.empty((3 if slopes else 1, len(at[0]))), self.panels[0]
+        size = 8 * result.shape[1] * (len(widest.radial) + len(widest.angular))
+        for reading in kept_if_room(key, size, lambda: list(readings())) or readings():
+            result[:, reading.which] = reading.of_values(values, slopes)
+        return result
+
+    def _chain_rule(self, sector: Ints, depth: Floats, across: Floats) -> Floats:
+        """The gradients of t and of η."""
         chart, each = self.chart, np.arange(len(sector))
-        depth = np.minimum(depth, chart.deepest_gradient)
-        by_t, by_eta = np.empty((2, len(sector)))
-        for panel, which, along, eta in self._by_panel(sector, depth, across):
-            u = values[panel.numbers] - values[panel.first]
-            slopes = [panel.by_depth[0] @ u, u @ panel.angular.first.T]
-            by_t[which], by_eta[which] = _read(panel, slopes, along, eta)
         angles, turning = chart.sides(depth), chart.turning(depth)[0]
         (a, b), (a_t, b_t) = ((f[sector, each], f[sector + 1, each]) for f in (angles, turning))
-        theta, by_theta = a + across * (b - a), by_eta / (b - a)
-        by_r = (a_t + across * (b_t - a_t)) * by_theta - by_t
-        x, y = chart.outwards(theta)
-        return np.asarray(
-            np.array([x * by_r - y * by_theta, y * by_r + x * by_theta]) / chart.scale(depth)
-        )
+        outwards = chart.outwards(a + across * (b - a)) / chart.scale(depth)
+        around, theta_t = np.array([-outwards[1], outwards[0]]), a_t + across * (b_t - a_t)
+        return np.array([-outwards, (theta_t * outwards + around) / (b - a)])
 
     def _coordinates(self, points: Floats, side: Ints) -> tuple[Ints, Floats, Floats]:
         """The sector, t and η. A point on a side goes to the nearest sector of its material."""
         depth, theta = self.chart.coordinates(points)
         depth = np.clip(depth, 0, self.rings[-1][0].ring.inner)
-        sides = self.chart.sides(depth)
-        turned, half = theta - (sides[1:] + sides[:-1]) / 2, np.diff(sides, axis=0) / 2
+        sectors, sides = np.array(self.chart.sectors), self.chart.sides(depth)
+        half = (sides[sectors + 1] - sides[sectors]) / 2
+        turned = theta - (sides[sectors] + half)
         if self.chart.polar:
             turned -= 2 * np.pi * np.rint(turned / (2 * np.pi))
-        materials = self.chart.materials[:, None]
-        beyond = np.abs(turned) - half + 10 * (materials != side) + 100 * (materials == 0)
-        beyond += 50 * self.chart.elsewhere(points)
-        sector, each = beyond.argmin(axis=0), np.arange(len(side))
-        return sector, depth, np.clip((1 + turned[sector, each] / half[sector, each]) / 2, 0, 1)
+        across = np.clip((1 + turned / half) / 2, 0, 1)
+        if len(sectors) == 1:
+            return sectors.repeat(len(side)), depth, across[0]
+        beyond = np.abs(turned) - half + 10 * (self.chart.materials[sectors, None] != side)
+        beyond += 50 * self.chart.elsewhere(points)[sectors]
+        nearest = beyond.argmin(axis=0)
+        return sectors[nearest], depth, across[nearest, np.arange(len(side))]
 
     def _by_panel(
         self, sector: Ints, depth: Floats, across: Floats
@@ -170,17 +185,35 @@ class Spectral:
         number = ring * len(self.rings[0]) + np.searchsorted(self.chart.sectors, sector)
         for k, inside in groups(number):
             panel = self.panels[k]
-            for part in batches(len(inside), 2048):
+            for part in batches(len(inside), 1500):
                 which = inside[part]
                 yield panel, which, panel.ring.along(depth[which]), across[which]
 
 
-def _read(panel: Panel, fields: list[Floats], along: Floats, across: Floats) -> list[Floats]:
-    """The barycentric formula in both coordinates, with the division left to the end."""
-    radial, angular = _reciprocals(panel.radial, along), _reciprocals(panel.angular, across)
-    weights = np.outer(panel.radial.barycentric, panel.angular.barycentric)
-    total = (panel.radial.barycentric @ radial) * (panel.angular.barycentric @ angular)
-    return [np.einsum("ip,ip->p", radial, (weights * field) @ angular) / total for field in fields]
+@dataclass(frozen=True)
+class _Reading:
+    """The barycentric formula at some points of a panel, with the division left to the end."""
+
+    panel: Panel
+    which: Ints
+    radial: Floats
+    angular: Floats
+    total: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, which: Ints, along: Floats, across: Floats) -> "_Reading":
+        radial, angular = _reciprocals(panel.radial, along), _reciprocals(panel.angular, across)
+        total = (panel.radial.barycentric @ radial) * (panel.angular.barycentric @ angular)
+        return cls(panel, which, radial, angular, total)
+
+    def of_values(self, values: Floats, slopes: bool) -> Floats:
+        panel, level = self.panel, values[self.panel.first]
+        u = values[panel.numbers] - level
+        fields = np.array([u, panel.by_depth[0] @ u, u @ panel.angular.first.T] if slopes else [u])
+        fields *= panel.barycentric
+        result = np.einsum("ip,kip->kp", self.radial, fields @ self.angular) / self.total
+        result[0] += level
+        return np.asarray(result)
 
 
 def _reciprocals(nodes: Rule, at: Floats) -> Floats:

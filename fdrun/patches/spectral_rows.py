@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 from fdrun.geometry.grid import roundoff
 from fdrun.operators.operator import Sparse
 from fdrun.patches.rows import Rows
@@ -130,7 +130,7 @@ def spectral_rows(problem: Problem, patch: Spectral) -> Rows:
     weight = (geometry.r[inside] / patch.chart.size) ** 2
 
     def values(data: Data, t: float = 0.0) -> Floats:
-        points, nudge = geometry.points[:, inside], geometry.nudge[:, inside]
+        points, nudge = subset(geometry.points, inside), subset(geometry.nudge, inside)
         return data.at(points, patch.side[inside], nudge=nudge, t=t)
 
     def sample(data: Data, t: float = 0.0) -> Floats:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, show_point
+from fdrun.arrays import Bools, Floats, Ints, show_point, subset
 from fdrun.errors import IllPosedError
 from fdrun.geometry.region import EDGE, Region
 from fdrun.problems.data import Data
@@ -92,11 +92,11 @@ class Boundary:
             if len(which):
                 yield condition, which
 
-    def evaluate(self, data: Data, which: Any = ..., t: float = 0.0) -> Floats:
+    def evaluate(self, data: Data, which: Ints | Bools | slice = slice(None), t: float = 0.0) -> Floats:
         """Data at some of the points, as the limit from inside the domain."""
-        normal = self.normal[:, which]
+        points, normal = subset(self.points, which), subset(self.normal, which)
         nudge = -16 * self.roundoff * normal
-        return data.at(self.points[:, which], self.side[which], normal=normal, nudge=nudge, t=t)
+        return data.at(points, self.side[which], normal=normal, nudge=nudge, t=t)
 
     def evaluator(self, which: Ints) -> Callable[[Data], Floats]:
         return lambda data: self.evaluate(data, which)

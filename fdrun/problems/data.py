@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fdrun import threads
-from fdrun.arrays import Bools, Floats, Ints, Nodal, show_point
+from fdrun.arrays import Bools, Floats, Ints, Nodal, show_point, subset
 from fdrun.errors import IllPosedError
 from fdrun.formulas import Expr, Formula
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, variables, walk
@@ -119,9 +119,9 @@ class Data:
         values = np.empty(points.shape[1])
         for formula, chosen in self._by_formula(materials):
             values[chosen] = formula(
-                points[:, chosen],
-                normal=None if normal is None else normal[:, chosen],
-                nudge=None if nudge is None else nudge[:, chosen],
+                subset(points, chosen),
+                normal=None if normal is None else subset(normal, chosen),
+                nudge=None if nudge is None else subset(nudge, chosen),
                 straddle=self.on_edge,
                 t=t,
             )

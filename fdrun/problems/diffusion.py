@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 from fdrun.errors import IllPosedError
 from fdrun.formulas import Formula
 from fdrun.geometry.crossings import Crossings
@@ -125,7 +125,7 @@ class Problem:
         """The conditions at those crossings that are not on an interface."""
         c = cut.crossings if crossings is None else crossings
         outer = ~c.on_interface
-        return self.boundary(c.point[:, outer], c.normal[:, outer], c.side[outer])
+        return self.boundary(subset(c.point, outer), subset(c.normal, outer), c.side[outer])
 
     def interface(self, points: Floats, normal: Floats, side: Ints, beyond: Ints) -> Interface:
         return Interface(self.coupling, self.beta, points, normal, side, beyond, roundoff(self.box))

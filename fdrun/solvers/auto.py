@@ -15,6 +15,8 @@ from fdrun.solvers.stream import with_stream
 
 # The most unknowns for which LU costs less than loading numba, by dimension and order.
 _SMALL = {(2, 2): 50_000, (2, 4): 40_000, (2, 6): 40_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
+_FEW_FOR_AMG = 20_000
+"""In 3D, up to this many unknowns amg loses less time to multigrid than loading numba takes."""
 _MANY_SOLVES = 8
 """Time stepping reuses the factors, so LU pays up to this many times the size."""
 
@@ -48,6 +50,8 @@ class Auto(Solver):
             chain = [Algebraic()]
         elif not operator.extras:  # With patches, amg would only repeat what multigrid did.
             chain.append(Algebraic())
+            if operator.size <= _FEW_FOR_AMG and solves <= 5 and not operator.stencil.drift:
+                chain.reverse()
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())
         abandoned: list[str] = []

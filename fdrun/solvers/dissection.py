@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints
+from fdrun.arrays import Floats, Ints, subset
 from fdrun.operators.operator import Sparse
 
 _LEAF = 128
@@ -82,7 +82,7 @@ class _Dissection:
     def _best_plane(self, unknowns: Ints) -> tuple[int, float]:
         """The plane that the fewest rows cross, for the size of the halves that it makes."""
         sample = unknowns[:: len(unknowns) // _SAMPLE + 1]
-        along = np.sort(self.coordinates[:, sample], axis=1)
+        along = np.sort(subset(self.coordinates, sample), axis=1)
         planes = along[:, (_SHARES * len(sample)).astype(np.intp), None]
         crossed = (self.lowest[:, None, sample] < planes) & (
             self.highest[:, None, sample] >= planes

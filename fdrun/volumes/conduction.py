@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, take
+from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, subset, take
 from fdrun.geometry.quadrature_edges import ranges
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.problems.diffusion import Problem
@@ -168,7 +168,7 @@ class Conduction:
             keys = start * elements.length + end
             order = np.argsort(keys, kind="stable")
             runs = np.flatnonzero(np.diff(keys[order], prepend=-1))
-            fill, support, beta = np.maximum.reduceat(table[:, order], runs, axis=1)
+            fill, support, beta = np.maximum.reduceat(subset(table, order), runs, axis=1)
             one = order[runs]
             found.append(Links(start[one], end[one], beta * _ghost_share(fill, support)))
         return found

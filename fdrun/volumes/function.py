@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.volumes.cells import cell_at, hat_slopes, hats
@@ -72,15 +72,17 @@ class Multilinear(Reconstruction):
         # Each point's home is a whole cell, or an element, which is numbered after the cells.
         home = cell_at(grid, points)
         in_element = ~cells.whole[home]
-        home[in_element] = grid.size + elements.holding(points[:, in_element], side[in_element])
+        home[in_element] = grid.size + elements.holding(
+            subset(points, in_element), side[in_element]
+        )
         homes, place = np.unique(home, return_inverse=True)
         whole, element = homes[homes < grid.size], homes[homes >= grid.size] - grid.size
         entries = np.hstack([whole + cells.offsets[:, None], elements.entries[:, element]])
         origin = np.hstack([grid.points(whole), elements.origin[:, element]])
 
-        position = (points - origin[:, place]) / grid.spacing[:, None]
-        values = self.vector[entries][:, place]
-        bends = np.array([self._bend(entries, axis) for axis in range(len(points))])[:, place]
+        position = (points - subset(origin, place)) / grid.spacing[:, None]
+        values = subset(self.vector[entries], place)
+        bends = subset(np.array([self._bend(entries, axis) for axis in range(len(points))]), place)
         bulge = np.sum(position * (1 - position) * bends, axis=0) / 2
         rows = [np.sum(hats(position) * values, axis=0) - bulge]
         for axis, direction in enumerate(np.eye(len(points)) if gradient else ()):
