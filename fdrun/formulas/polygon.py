@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from fdrun import limits
-from fdrun.arrays import Floats, Ints, largest, subset
+from fdrun.arrays import Floats, Ints, batches, largest, subset
 from fdrun.errors import FormulaError
 
-_FEW_EDGES = 24
+_FEW_EDGES, _FEW_PAIRS = 4, 12_000
+"""With no more edges, or pairs of a point and an edge, it is quickest to measure every pair."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,6 @@ class Polygon:
     _corners: Floats = field(init=False, compare=False, repr=False)
     _edges: Floats = field(init=False, compare=False, repr=False)
     _normals: Floats = field(init=False, compare=False, repr=False)
-    _index: Any = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         import shapely
@@ -35,13 +35,11 @@ class Polygon:
             )
         if not shapely.LinearRing(corners).is_ccw:
             corners = corners[::-1]
-        ends = np.roll(corners, -1, axis=0)
-        edges = (ends - corners).T
+        edges = (np.roll(corners, -1, axis=0) - corners).T
         prepared = {
             "_corners": corners.T.copy(),
             "_edges": edges.copy(),
             "_normals": np.array([edges[1], -edges[0]]) / np.hypot(*edges),
-            "_index": shapely.STRtree(shapely.linestrings(np.stack([corners, ends], axis=1))),
         }
         for name, value in prepared.items():
             object.__setattr__(self, name, value)
@@ -69,13 +67,28 @@ class Polygon:
         return along, start - np.clip(along, 0, 1) * step
 
     def _nearest_edge(self, points: Floats) -> Ints:
-        count = self._edges.shape[1]
-        if count <= _FEW_EDGES:
-            offsets = (self._foot(points, np.array([k]))[1] for k in range(count))
-            return np.asarray(np.argmin([dx * dx + dy * dy for dx, dy in offsets], axis=0))
-        import shapely
+        """The points are halved again and again, and each group keeps the edges that it may need."""
+        points = np.fmax(np.fmin(points, limits.MAGNITUDE), -limits.MAGNITUDE)
+        nearest = np.empty(points.shape[1], dtype=np.intp)
+        groups = [(np.arange(len(nearest)), np.arange(self._edges.shape[1]))]
+        while groups:
+            which, edges = groups.pop()
+            own = subset(points, which)
+            if len(edges) > _FEW_EDGES and len(edges) * len(which) > _FEW_PAIRS:
+                sides, middle = np.ptp(own, axis=1), (own.min(axis=1) + own.max(axis=1)) / 2
+                distance = np.sqrt(self._squared_distances(middle[:, None], edges)[:, 0])
+                edges = edges[distance <= (1 + 1e-9) * (distance.min() + np.hypot(*sides))]
+                low = own[sides.argmax()] < middle[sides.argmax()]
+                if low.any():
+                    groups += [(which[low], edges), (which[~low], edges)]
+                    continue
+            for part in batches(len(which), _FEW_PAIRS // len(edges)):
+                nearest[which[part]] = edges[self._squared_distances(own[:, part], edges).argmin(0)]
+        return nearest
 
-        edge = np.zeros(points.shape[1], dtype=np.intp)
-        which, found = self._index.query_nearest(shapely.points(points.T), all_matches=False)
-        edge[which] = found
-        return edge
+    def _squared_distances(self, points: Floats, edges: Ints) -> Floats:
+        """With a row for each edge."""
+        x, y = points[:, None] - self._corners[:, edges, None]
+        dx, dy = self._edges[:, edges, None]
+        along = np.clip((x * dx + y * dy) / (dx * dx + dy * dy), 0, 1)
+        return np.asarray((x - along * dx) ** 2 + (y - along * dy) ** 2)

@@ -200,6 +200,5 @@ class Chart(ABC):
         return np.zeros(low.shape[1], dtype=bool)
 
     def is_rough(self, low: Floats, high: Floats) -> Bools:
-        """Whether u may vary in each box by much more than the grid around the chart resolves."""
-        start, end = self.bounds()
-        return np.asarray(np.all((start < high.T) & (end > low.T), axis=1))
+        """Whether u may vary faster than the grid resolves, in boxes within the chart's bounds."""
+        return np.ones(low.shape[1], dtype=bool)

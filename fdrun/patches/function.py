@@ -45,14 +45,15 @@ class CompositeFunction(Reconstruction):
     def too_coarse(self, low: Floats, high: Floats) -> Bools:
         layout, size, centres = self._patchwork.layout, np.max(high - low, axis=0), (low + high) / 2
         coarse = size > _STEPS_IN_BOX * layout.spacing(centres)
-        for patch in self._patchwork.spectral:
-            coarse |= patch.chart.too_coarse(low, high, patch.resolution)
+        for patch, near in self._patchwork.spectral_near(low, high):
+            boxes = subset(low, near), subset(high, near)
+            coarse[near] |= patch.chart.too_coarse(*boxes, patch.resolution)
         return np.asarray(coarse)
 
     def is_rough(self, low: Floats, high: Floats) -> Bools:
         rough = np.zeros(low.shape[1], dtype=bool)
-        for patch in self._patchwork.spectral:
-            rough |= patch.chart.is_rough(low, high)
+        for patch, near in self._patchwork.spectral_near(low, high):
+            rough[near] |= patch.chart.is_rough(subset(low, near), subset(high, near))
         return rough
 
     def evaluate(

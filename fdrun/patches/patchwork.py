@@ -1,6 +1,6 @@
 """The patches of a composite, their places in a vector."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,6 +34,14 @@ class Patchwork:
         """Each patch that owns any of the points, with their numbers."""
         key = "owners", Itself(self.layout), points
         return kept(key, lambda: list(groups(self.layout.owners(points))))
+
+    def spectral_near(self, low: Floats, high: Floats) -> Iterator[tuple[Spectral, Ints]]:
+        """Each fan or band whose bounds meet any of some boxes, with their numbers."""
+        for patch, core in zip(self.spectral, self.layout.cores, strict=True):
+            (left, bottom), (right, top) = core.bounds
+            meets = (high[0] > left) & (low[0] < right) & (high[1] > bottom) & (low[1] < top)
+            if len(near := np.flatnonzero(meets)):
+                yield patch, near
 
     def own_pieces(self) -> Ints:
         """For each entry of a vector, a label for the piece of its own patch that it lies in."""

@@ -56,7 +56,7 @@ class Zone:
         ):
             steps = (x - low) / h
             inside = inside & ((steps > -1e-4) & (steps < count + 1e-4))
-            index.append((np.clip(steps + 1e-4, 0, count - 0.5) // self.stride).astype(np.intp))
+            index.append(np.clip(steps + 1e-4, 0, count - 0.5).astype(np.intp) // self.stride)
         return np.asarray(inside & self.tiles[tuple(index)])
 
     @property

@@ -92,7 +92,9 @@ class Boundary:
             if len(which):
                 yield condition, which
 
-    def evaluate(self, data: Data, which: Ints | Bools | slice = slice(None), t: float = 0.0) -> Floats:
+    def evaluate(
+        self, data: Data, which: Ints | Bools | slice = slice(None), t: float = 0.0
+    ) -> Floats:
         """Data at some of the points, as the limit from inside the domain."""
         points, normal = subset(self.points, which), subset(self.normal, which)
         nudge = -16 * self.roundoff * normal

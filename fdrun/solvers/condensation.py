@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fdrun.arrays import Floats, Ints, distinct
+from fdrun.arrays import Bools, Floats, Ints, distinct
 from fdrun.operators.operator import Sparse
 from fdrun.solvers.panels import ColumnSolve, DenseFactors, panel_solver, same_product, trial_vector
 
@@ -157,8 +157,10 @@ def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints]
     rows = matrix[kept]
     on_chains, schur = rows[:, eliminated], rows[:, kept]
     del rows
+    tied = np.diff(schur.indptr) == 1
+    tied[np.searchsorted(kept, np.concatenate([k for group in groups for k in group.kept]))] = False
     schur = schur + _through_chains(on_chains, groups, kept)
-    solve_kept = factorise(schur, kept)
+    solve_kept = _substituted(schur, tied, lambda rest: factorise(rest, kept[~tied]))
     columns = [(g.factors, np.transpose(g.unknowns), np.transpose(g.kept)) for g in groups]
 
     def solve(right_side: Floats) -> Floats:
@@ -168,6 +170,28 @@ def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints]
         result[kept] = solve_kept(right_side[kept] - on_chains @ result[eliminated])
         for factors, own, used in columns:
             result[own] += factors.gain @ result[used]
+        return result
+
+    return solve
+
+
+def _substituted(matrix: Sparse, tied: Bools, factorise: Callable[[Sparse], Solve]) -> Solve:
+    """Solves without the unknowns that are tied to chains, which are up to half of all.
+
+    Their rows use no other of them, so each gives its own unknown outright.
+    """
+    own, rest = np.flatnonzero(tied), np.flatnonzero(~tied)
+    if not (len(own) and len(rest)):
+        return factorise(matrix) if len(rest) else lambda b: b / matrix.diagonal()
+    rows, diagonal = matrix[rest], matrix.diagonal()[own]
+    on_tied, ties = rows[:, own], matrix[own][:, rest]
+    ties.data /= np.repeat(diagonal, np.diff(ties.indptr))
+    solve_rest = factorise(rows[:, rest] - on_tied @ ties)
+
+    def solve(right_side: Floats) -> Floats:
+        result, alone = np.empty(len(right_side)), right_side[own] / diagonal
+        result[rest] = others = solve_rest(right_side[rest] - on_tied @ alone)
+        result[own] = alone - ties @ others
         return result
 
     return solve

@@ -23,8 +23,6 @@ from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.condensation import Chains, Solve, condensed
 from fdrun.solvers.fronts import multifrontal
 
-_FEW_ENTRIES = 120_000
-"""Up to this many, SuperLU is faster than fronts that are gathered in Python."""
 _BACKWARD_ERROR = 1e-10
 
 SINGULAR = (
@@ -164,7 +162,9 @@ def _without_patches(matrix: Sparse, known: Structure) -> Solve:
 
 
 def _structured(matrix: Sparse, known: Structure) -> Solve:
-    if len(known.points) > 1 and matrix.nnz > _FEW_ENTRIES:
+    if band := as_band(matrix, known.points):
+        return band
+    if len(known.points) > 1:
         with contextlib.suppress(np.linalg.LinAlgError):
             solve = multifrontal(matrix, known.points)
             # Its pivoting is limited, so it is tried once. SuperLU takes over if it falls short.
@@ -172,7 +172,7 @@ def _structured(matrix: Sparse, known: Structure) -> Solve:
             right_side = matrix @ trial
             if largest(matrix @ solve(right_side) - right_side) < _BACKWARD_ERROR:
                 return solve
-    return as_band(matrix, known.points) or _superlu(matrix)
+    return _superlu(matrix)
 
 
 def _superlu(matrix: Sparse) -> Solve:
