@@ -71,4 +71,6 @@ def start() -> None:
     # again and again and once more at exit, takes a fifth of a short command's time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    # Runs use one BLAS thread. Idle ones would spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     main(prog_name="fdrun")

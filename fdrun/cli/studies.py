@@ -11,6 +11,7 @@ from fdrun.cli import common, options
 from fdrun.config import bundled
 from fdrun.errors import ConfigError
 from fdrun.report.figures.painter import getting_ready
+from fdrun.study.workers import Workers
 
 
 @click.command()
@@ -92,6 +93,9 @@ def _study(
         raise ConfigError("--jobs has no effect with --scheduler. Keep one of them.")
     context = click.get_current_context()
     painter = None if no_plots else context.with_resource(getting_ready())
+    workers = context.with_resource(Workers())
+    if jobs > 1:
+        workers.get_ready(jobs)
     experiment = common.load_experiment(config, **changes)
 
     from fdrun.report import output
@@ -102,7 +106,13 @@ def _study(
     with common.progress() as show:
         listener = Listener(common.warn, show, common.note)
         study = run_study(
-            experiment, folder, jobs=jobs, scheduler=scheduler, fresh=fresh, listener=listener
+            experiment,
+            folder,
+            jobs=jobs,
+            scheduler=scheduler,
+            fresh=fresh,
+            listener=listener,
+            workers=workers,
         )
     view: tables.View = "details" if details else "answer" if solutions else "ladder"
     try:

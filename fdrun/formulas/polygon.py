@@ -67,7 +67,7 @@ class Polygon:
         return along, start - np.clip(along, 0, 1) * step
 
     def _nearest_edge(self, points: Floats) -> Ints:
-        """The points are halved again and again, and each group keeps the edges that it may need."""
+        """The points are halved again and again. Each group keeps the edges that it may need."""
         points = np.fmax(np.fmin(points, limits.MAGNITUDE), -limits.MAGNITUDE)
         nearest = np.empty(points.shape[1], dtype=np.intp)
         groups = [(np.arange(len(nearest)), np.arange(self._edges.shape[1]))]

@@ -170,7 +170,7 @@ class _Nests:
         at_top = np.tile(faces.T, len(line))
         line, curve = np.repeat(line, len(faces)), np.repeat(curve, len(faces))
         nest, start = lines.owner[line], subset(lines.points, line)
-        for axis, raised in zip(inner[:, nest], at_top, strict=True):
+        for axis, raised in zip(subset(inner, nest), at_top, strict=True):
             self._raise(start, nest, axis, raised)
         end, axis = start.copy(), self.axes[depth, nest]
         self._raise(end, nest, axis, np.ones(len(nest), dtype=bool))
@@ -210,20 +210,22 @@ class _Nests:
 
     def pieces(self, lines: Rule, depth: int, *breaks: _Breaks) -> _Pieces:
         """Of each line, from each break to the next."""
-        every, axis = np.arange(len(lines.owner)), self.axes[depth, lines.owner]
-        ends = [side[axis, self.box[lines.owner]] for side in (self.boxes.low, self.boxes.high)]
-        line = np.concatenate([every, every, *(b.line for b in breaks)])
-        where = np.concatenate([*ends, *(b.coordinate for b in breaks)])
+        axis, box = self.axes[depth, lines.owner], self.box[lines.owner]
+        line = np.concatenate([b.line for b in breaks])
+        where = np.concatenate([b.coordinate for b in breaks])
         order = np.lexsort((where, line))
-        line, where = line[order], where[order]
-        length = np.diff(where)
-        has_length = length > self.roundoff[axis[line[1:]], 0] / 8
-        piece = np.flatnonzero((line[1:] == line[:-1]) & has_length)
+        count, before = (
+            np.bincount(line, minlength=len(box)) + 1,
+            line[order] + np.arange(len(line)),
+        )
+        low, high = (side[axis, box].repeat(count) for side in (self.boxes.low, self.boxes.high))
+        high[before] = low[before + 1] = where[order]
 
-        starts = lines[line[piece]]
-        along = axis[line[piece]] == np.arange(len(self.axes))[:, None]
-        np.copyto(starts.points, where[piece], where=along)
-        return _Pieces(starts, along * length[piece])
+        piece = np.flatnonzero(high - low > self.roundoff[axis, 0].repeat(count) / 8)
+        parent = np.arange(len(box)).repeat(count)[piece]
+        starts, along = lines[parent], axis[parent] == np.arange(len(self.axes))[:, None]
+        np.copyto(starts.points, low[piece], where=along)
+        return _Pieces(starts, along * (high - low)[piece])
 
     def volume(self, lines: Rule, roots: _Breaks, region: Region, points: Ints) -> Rule:
         """From the innermost lines, the rule for the inside of a region."""
@@ -267,7 +269,8 @@ class _Nests:
 
     def _raise(self, points: Floats, nest: Ints, axis: Ints, chosen: Bools) -> None:
         """Move the chosen points to the high face of their boxes, each along its own axis."""
-        points[axis[chosen], chosen] = self.boxes.high[axis[chosen], self.box[nest[chosen]]]
+        along = (axis == np.arange(len(points))[:, None]) & chosen
+        np.copyto(points, subset(self.boxes.high, self.box[nest]), where=along)
 
 
 @functools.cache

@@ -26,11 +26,13 @@ def roots_along(
         first, last = (away * curves.values(curve[turn], subset(p, turn), k) for p in (start, end))
         turn = turn[(first < 0) & (last > 0)]
         if len(turn):
-            a, b = start[:, turn], end[:, turn]
+            a, b = subset(start, turn), subset(end, turn)
             a, b = np.where(starts_inside[turn], b, a), np.where(starts_inside[turn], a, b)
             middle = _zero_between(curves, curve[turn], a, b, k)
             twice = (curves.values(curve[turn], middle) < 0) != starts_inside[turn]
-            brackets += [(turn[twice], outer[:, twice], middle[:, twice]) for outer in (a, b)]
+            brackets += [
+                (turn[twice], subset(outer, twice), subset(middle, twice)) for outer in (a, b)
+            ]
 
     segment, a, b = (np.concatenate(column, axis=-1) for column in zip(*brackets, strict=True))
     forward = curves.values(curve[segment], a) < 0

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdrun.arrays import EPSILON, Floats, subset
+from fdrun.arrays import EPSILON, Floats, batches, subset
 from fdrun.geometry.region import OUTSIDE, Region
 
+_AT_ONCE = 6000
+"""The segments whose search stays within the processor's cache."""
 _SPLIT = 8
 _MOST_PIECES = 32
 
@@ -23,6 +25,11 @@ def find_roots(
     count = start.shape[1]
     result = np.zeros(count)
     if not count:
+        return result
+    if count > 2 * _AT_ONCE:
+        ends = np.broadcast_to(end, count)
+        for part in batches(count, _AT_ONCE):
+            result[part] = find_roots(function, start[:, part], step[:, part], ends[part])
         return result
     todo = np.arange(count)
     size = np.abs(step).max(axis=0, initial=0)

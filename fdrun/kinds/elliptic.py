@@ -12,7 +12,7 @@ from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import narrow_data, rough_data
 from fdrun.checks.resonance import check_resonance
 from fdrun.checks.wellposed import check_diffusion, check_materials
-from fdrun.drivers.nonlinear_steady import solve_nonlinear
+from fdrun.clock import untimed
 from fdrun.drivers.solution import Solution
 from fdrun.drivers.steady import solve_steady
 from fdrun.errors import ConfigError, Mistake
@@ -146,6 +146,8 @@ class Elliptic(Case):
     def solve(self, method: Method, grid: Grid, solver: Solver) -> Solution:
         if self.nonlinear:
             frozen = method.discretise_fully(self.nonlinear.frozen, grid)
+            with untimed():
+                from fdrun.drivers.nonlinear_steady import solve_nonlinear
             return solve_nonlinear(self.nonlinear, frozen, solver, self.problem, self.settles)
         return solve_steady(method.discretise_fully(self.seen_by(method), grid), solver)
 

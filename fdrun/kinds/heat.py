@@ -21,12 +21,8 @@ from fdrun.checks.periodic import check_periodic
 from fdrun.checks.resolution import find_jump, narrow_data, rough_data
 from fdrun.checks.time_steps import fixed_step_doubts, long_step_warning, step_limits
 from fdrun.checks.wellposed import check_diffusion, check_materials
-from fdrun.drivers.alternating import alternate
-from fdrun.drivers.controlled import evolve
-from fdrun.drivers.crank_nicolson import march
-from fdrun.drivers.nonlinear_time import follow_nonlinear
+from fdrun.clock import untimed
 from fdrun.drivers.solution import Observer, Solution
-from fdrun.drivers.timeline import Systems
 from fdrun.errors import IllPosedError, Mistake, in_problem
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
@@ -171,6 +167,12 @@ class Heat(Case):
         return self.follow(method, grid, solver, Observer())
 
     def follow(self, method: Method, grid: Grid, solver: Solver, observer: Observer) -> Solution:
+        with untimed():  # Every command loads this kind, and few need its drivers.
+            from fdrun.drivers.alternating import alternate
+            from fdrun.drivers.controlled import evolve
+            from fdrun.drivers.crank_nicolson import march
+            from fdrun.drivers.nonlinear_time import follow_nonlinear
+            from fdrun.drivers.timeline import Systems
         evolution = self.evolution
         if method.splits_axes:
             solution = alternate(evolution, grid, observer)

@@ -46,9 +46,10 @@ def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Pea
         for material in np.unique(sides):
             valid = (sides[start] == material) & (cut.region_of(material).level.raw(points) < 0)
             heights[valid] = sign * u(subset(points, valid), sides[start[valid]])
-        return points, heights
+        return steps, heights
 
-    return max(best, zoom(grid.points(nodes) / grid.spacing[:, None], inside))
+    found = zoom(grid.points(nodes) / grid.spacing[:, None], inside)
+    return max(best, found.scaled(grid.spacing))
 
 
 def _on_edges(
@@ -65,7 +66,8 @@ def _on_edges(
         starts = _apart(cut.grid.steps(c.point), np.nan_to_num(heights, nan=-np.inf), spread)
         for material in np.unique(c.side[starts]):
             chosen = starts[c.side[starts] == material]
-            best = max(best, _along_edge(cut, chosen, material, on_edge, sign))
+            found = _along_edge(cut, chosen, material, on_edge, sign)
+            best = max(best, found.scaled(cut.grid.spacing))
     return best, spread
 
 
@@ -83,27 +85,30 @@ def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: in
         origin, ray = subset(origin, out), subset(ray, out)
         points[:, out] = met = origin + find_roots(level.raw, origin, ray) * ray
         values[out] = sign * on_edge(met, np.full(met.shape[1], side))
-        return points, values
+        return points / spacing, values
 
-    # The first rays go every way, to find a corner too. The later ones need only fan out a little.
+    if cut.grid.dimension == 3:
+        return zoom(c.point / spacing, projected)
+    # The first rays go every way, to find a corner too. After them a line of many rays is quicker.
     look = Look.around(c.point / spacing, np.arange(len(c)), 1.0, projected)
     kept = np.flatnonzero(look.hopeful(-np.inf))
-    centres = look.points[:, kept] / spacing
-    rays = (centres - within[:, kept] / spacing).T
-    across_rays = np.linalg.svd(rays[:, None])[2][:, 1:].T
+    centres = look.points[:, kept]
+    x, y = centres - within[:, kept] / spacing
+    across_rays = np.array([-y, x]) / np.hypot(x, y)
 
-    def fanned(offsets: Floats, start: Ints) -> tuple[Floats, Floats]:
-        moves = np.sum(across_rays[:, :, start] * offsets, axis=1)
-        return projected(subset(centres, start) + moves, kept[start])
+    def in_line(offsets: Floats, start: Ints) -> tuple[Floats, Floats]:
+        return projected(centres[:, start] + offsets * across_rays[:, start], kept[start])
 
-    return max(look.best, zoom(0 * centres[1:], fanned, look.spacing))
+    if not len(kept):
+        return look.best
+    return max(look.best, zoom(np.zeros((1, len(kept))), in_line, look.spacing))
 
 
 def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:
     """A few of the best places, within a margin of the top and some steps from one another."""
     chosen: list[int] = []
-    values = np.where(values >= values.max() - margin, values, -np.inf)
-    while len(chosen) < _STARTS and values.max() > -np.inf:
-        chosen.append(int(values.argmax()))
-        values[np.abs(positions - positions[:, chosen[-1:]]).max(axis=0) <= 3] = -np.inf
+    left = np.flatnonzero((values >= values.max() - margin) & (values > -np.inf))
+    while len(chosen) < _STARTS and len(left):
+        chosen.append(int(left[values[left].argmax()]))
+        left = left[np.abs(subset(positions, left) - positions[:, chosen[-1:]]).max(axis=0) > 3]
     return np.array(chosen)

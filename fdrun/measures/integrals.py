@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fdrun.arrays import Bools, Floats, Ints, Nodal
 from fdrun.geometry.blocks import Blocks, dilated
@@ -70,9 +71,7 @@ class Quadrature:
     def _rules(self, u: Reconstruction, jumps: Sequence[Region], known: Bools) -> _Rules:
         problem, blocks = self.problem, self.blocks
         state = blocks.survey(problem.region)
-        regular = (state == INSIDE) & _reduce(
-            known, blocks, len(self._taps), lambda k, part: part, np.logical_and
-        )
+        regular = (state == INSIDE) & _reduce(known, blocks, len(self._taps), _all_of)
         if problem.partition.regions:
             regular &= blocks.survey(problem.partition) != EDGE
         for jump in jumps:
@@ -159,7 +158,7 @@ class Quadrature:
         if not isinstance(nodal, np.ndarray):
             return self.regular * float(nodal * np.prod(self.cut.grid.spacing * self.blocks.cells))
         taps = self._taps
-        sums = _reduce(nodal, self.blocks, len(taps), lambda k, part: taps[k] * part, np.add)
+        sums = _reduce(nodal, self.blocks, len(taps), lambda windows: taps @ windows)
         return np.where(self.regular, np.prod(self.cut.grid.spacing) * sums, 0.0)
 
     def total(self, nodal: Floats, at_points: Floats) -> float:
@@ -212,22 +211,23 @@ def _block_weights(width: int, cells: int) -> Floats:
     return np.convolve(weights / 2 @ fornberg(stencil, (nodes + 1) / 2)[0], np.ones(cells))
 
 
-def _reduce(
-    values: Any, blocks: Blocks, taps: int, term: Callable[[int, Any], Any], join: np.ufunc
-) -> Any:
-    """Combine a window of nodes for each block, axis by axis; zero if it leaves the grid."""
+def _all_of(windows: Bools) -> Bools:
+    return np.asarray(windows.all(axis=1))
+
+
+def _reduce(values: Any, blocks: Blocks, taps: int, combine: Callable[[Any], Any]) -> Any:
+    """Combine a window of nodes for each block, axis by axis; zero if it leaves the grid.
+
+    `combine` takes away the middle axis of an array of shape (blocks, taps, lines).
+    """
     cells = blocks.cells
     margin = (taps - cells - 1) // 2
     first = -(-margin // cells)
-    for axis, size in enumerate(values.shape):
-        start = first * cells - margin
-        count = max((size - start - taps) // cells + 1, 0)
-        lines = np.moveaxis(values, axis, 0)
-        values = np.zeros(
-            (*values.shape[:axis], blocks.shape[axis], *values.shape[axis + 1 :]), values.dtype
-        )
-        total = np.moveaxis(values, axis, 0)[first : first + count]
-        total[...] = join.identity
-        for k in range(taps):
-            join(total, term(k, lines[start + k :: cells][:count]), out=total)
+    for count in blocks.shape:
+        lines = values.reshape(len(values), -1)[first * cells - margin :]
+        total = np.zeros((count, lines.shape[1]), values.dtype)
+        if len(lines) >= taps:
+            windows = sliding_window_view(lines, taps, axis=0)[::cells].swapaxes(1, 2)
+            total[first : first + len(windows)] = combine(windows)
+        values = np.ascontiguousarray(total.T).reshape(*values.shape[1:], count)
     return values

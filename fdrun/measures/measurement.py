@@ -140,7 +140,7 @@ class Measurement:
 
 def values_at(problem: Problem, u: Reconstruction, points: Floats, side: Ints, t: float) -> Floats:
     """u at any points of the domain. On the boundary it is the Dirichlet data, if there are any."""
-    values = np.full(len(side), np.nan)
+    values, outer = np.full(len(side), np.nan), side[:0]
     if problem.conditions:
         outer = np.flatnonzero(problem.region.locate(points, 4 * u.cut.grid.roundoff) == EDGE)
         side = side.copy()
@@ -150,5 +150,7 @@ def values_at(problem: Problem, u: Reconstruction, points: Floats, side: Ints, t
             values[outer] = problem.known_values(subset(points, outer), normal, side[outer], t)
     rest = np.isnan(values)
     if rest.any():
-        values[rest] = u(subset(points, rest), side[rest])
+        values[rest] = u.evaluate(
+            subset(points, rest), side[rest], near_edge=len(outer) == len(side)
+        )[0]
     return values

@@ -112,9 +112,11 @@ def _gradient_errors(exact: Data, u: Reconstruction, t: float) -> Numbers:
         if not regular[window].any():
             return 0.0, 0.0
         square = np.zeros(regular[window].shape)
+        truths: dict[object, Floats] = {}
         for axis, slope in enumerate(slopes):
-            error = np.zeros(square.shape)
-            slope.fill(error, cut, window, t)
+            if (key := tuple(formula.expr for formula in slope.formulas)) not in truths:
+                slope.fill(truths.setdefault(key, np.zeros(square.shape)), cut, window, t)
+            error = truths[key].copy()
             for distance, weight in zip(distances, weights / grid.spacing[axis], strict=True):
                 moved = slice(window[axis].start + distance, window[axis].stop + distance)
                 error -= weight * u.values[(*window[:axis], moved, *window[axis + 1 :])]

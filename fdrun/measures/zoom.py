@@ -14,7 +14,11 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints
 
 Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
-"""From places on a lattice and the number of each one's start, points and their heights."""
+"""From places on a lattice and the number of each one's start, points and their heights.
+
+The points are in steps of the grid. A lattice of their dimension moves to its best point, and one
+of fewer dimensions to its best place.
+"""
 
 _HALF = (50, 6, 2)
 """By dimension, a lattice's points on each side of its centre."""
@@ -29,6 +33,10 @@ _ROUND_OFF = 1e-14
 class Peak:
     height: float
     point: Floats = field(compare=False)
+
+    def scaled(self, spacing: Floats) -> "Peak":
+        """From steps of a grid to lengths."""
+        return Peak(self.height, self.point * spacing)
 
     @classmethod
     def among(cls, points: Floats, heights: Floats) -> "Peak":
@@ -48,7 +56,7 @@ class Look:
     places: Floats
     points: Floats
     top: Floats
-    """Those places, the points that they stand for, and their heights."""
+    """Where each lattice moves to, the point there, and its height."""
     spacing: float
 
     @classmethod
@@ -61,7 +69,8 @@ class Look:
         heights = np.fmax(heights, -np.inf).reshape(len(starts), -1)
         tops = heights.argmax(axis=1)
         points = points.reshape(len(points), *heights.shape)[:, each, tops]
-        return cls(heights, tops, laid[:, each, tops], points, heights[each, tops], spacing)
+        places = points if len(points) == d else laid[:, each, tops]
+        return cls(heights, tops, places, points, heights[each, tops], spacing)
 
     @property
     def best(self) -> Peak:
@@ -75,27 +84,31 @@ class Look:
         return np.asarray((self.top + spread >= to_beat) & seen.any(axis=1) & ~flat)
 
 
-def zoom(centres: Floats, sample: Sampler, size: float = 1.0, *, leap: bool = True) -> Peak:
-    """`centres` and `size` are in steps of the grid, in whatever coordinates `sample` takes."""
-    d, starts, first = len(centres), np.arange(centres.shape[1]), (centres, sample, size)
-    best, leapt = Peak.among(centres[:, :0], np.zeros(0)), False
+def zoom(centres: Floats, sample: Sampler, size: float = 1.0) -> Peak:
+    """`centres`, `size` and the peak's point are in steps of the grid."""
+    d = len(centres)
+    starts: Ints = np.arange(centres.shape[1])
+    best, may_leap = Peak.among(centres[:, :0], np.zeros(0)), True
+    before_leap: tuple[Floats, Ints, float] | None = None
     while len(starts):
         look = Look.around(centres, starts, size, sample)
         best = max(best, look.best)
         at_rim = np.abs(_lattice(d)[:, look.tops]).max(axis=0) == _HALF[d - 1]
         gain = look.top - look.heights[:, look.heights.shape[1] // 2]
-        if leapt and np.any(at_rim & ~(gain <= _ROUND_OFF * np.abs(look.top))):
-            return max(best, zoom(*first, leap=False))  # The cap was no paraboloid.
+        if before_leap and np.any(at_rim & ~(gain <= _ROUND_OFF * np.abs(look.top))):
+            # The cap was no paraboloid.
+            (centres, starts, size), before_leap, may_leap = before_leap, None, False
+            continue
         if look.spacing <= _FINEST[d - 1]:
             break
         # A lattice of a whole step is too coarse to rule any start out.
-        hopeful, vertices = look.hopeful(best.height if size < 1 else -np.inf), None
-        if leap and not at_rim[hopeful].any():
-            vertices = _vertices(look.heights[hopeful], look.tops[hopeful], d)
+        hopeful, before_leap = look.hopeful(best.height if size < 1 else -np.inf), None
         centres, starts, size = look.places[:, hopeful], starts[hopeful], look.spacing
-        leapt = vertices is not None
-        if vertices is not None:
-            centres, size = centres + size * vertices.T, size / _LEAP
+        if may_leap and not at_rim[hopeful].any():
+            vertices = _vertices(look.heights[hopeful], look.tops[hopeful], d)
+            if vertices is not None:
+                before_leap = centres, starts, size
+                centres, size = centres + size * vertices.T, size / _LEAP
     return best
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.clouds import Clouds, gather, radius_for
 from fdrun.geometry.cut import Cut
-from fdrun.operators.polynomials import Basis, coefficient_count
+from fdrun.operators.polynomials import Basis, coefficient_count, inverses
 
 _MOST_VARIANCE = 1e4
 """A fit that magnifies the variance of its data more than this has too few grid lines."""
@@ -186,7 +186,7 @@ def _pseudoinverses(design: Floats, probes: Floats) -> tuple[Floats, Bools]:
     gram = design @ transposed
     # The ridge makes a cloud that cannot carry the degree give large weights, not an error.
     gram[:, diagonal, diagonal] += 2e-15 * gram[:, diagonal, diagonal] + 1e-24
-    inverse = np.linalg.inv(gram).transpose(0, 2, 1)
+    inverse = inverses(gram)
     sound = np.abs(np.sum(inverse @ probes * probes, axis=1)).max(axis=1) < _MOST_VARIANCE
     matrices = inverse @ design
     todo: Ints | slice = slice(None)

@@ -211,17 +211,20 @@ class Operator:
 
         def fill(part: slice) -> None:
             low, high = part.start + margin, part.stop + margin
-            window, total = np.s_[low:high], np.zeros(high - low)
+            window, (total, rise) = np.s_[low:high], np.zeros((2, high - low))
             for term, jumps in terms:
-                line = sum(
-                    weight * (u[low + jump : high + jump] - u[window])
-                    for jump, weight in zip(jumps, term.weights, strict=True)
-                )
-                total += take(term.coefficient, window) * line
+                varies = isinstance(term.coefficient, np.ndarray)
+                line = np.zeros(high - low) if varies else total
+                weights = term.weights if varies else term.weights * term.coefficient
+                for jump, weight in zip(jumps, weights, strict=True):
+                    np.subtract(u[low + jump : high + jump], u[window], out=rise)
+                    line += np.multiply(rise, weight, out=rise)
+                if varies:
+                    total += take(term.coefficient, window) * line
             total -= take(self.stencil.reaction, window) * u[window]
             np.copyto(out[window], total, where=self.regular[window])
 
-        threads.each(fill, batches(grid.size - 2 * margin, 1 << 16))
+        threads.each(fill, batches(grid.size - 2 * margin, 1 << 15))
         out[self.rows] = self.coupling @ u - self.row_reaction * u[self.rows]
         return out
 

@@ -190,14 +190,16 @@ class NormalEquations:
             worst[part] = np.abs(defect[part] / size[part]).max(axis=(1, 2))
         return weights.mT, worst
 
-    def fit(self, data: Floats, probes: Floats) -> tuple[Floats, Floats]:
-        """The coefficients for weighted data (clouds, points), and how well they are determined.
 
-        The second result is the largest variance at the probes (clouds, monomials, count), for
-        data of unit variance.
-        """
-        both = self._solve(np.concatenate([data[:, None] @ self.design.mT, probes.mT], axis=1))
-        coefficients = both[:, :1]
-        misfit = data[:, None] - coefficients @ self.design
-        coefficients = coefficients + self._solve(misfit @ self.design.mT)
-        return coefficients[:, 0], np.abs(np.sum(both[:, 1:] * probes.mT, axis=2)).max(axis=1)
+def inverses(gram: Floats) -> Floats:
+    """Of symmetric matrices, by Cholesky's factors wherever rounding has left them definite."""
+    if gram.shape[1] <= _FEW_MONOMIALS:
+        return np.asarray(np.linalg.inv(gram).mT)
+    factors, indefinite = gram.copy(), []
+    for k, factor in enumerate(factors.mT):  # In place.
+        if lapack.dpotrf(factor, 1, 1, 1)[1] or lapack.dtrtri(factor, 1, 0, 1)[1]:
+            indefinite.append(k)
+    result = factors @ factors.mT
+    if indefinite:
+        result[indefinite] = np.linalg.inv(gram[indefinite]).mT
+    return result

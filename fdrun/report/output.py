@@ -3,8 +3,8 @@
 The page gives the answer and its picture first, then the evidence, and then the problem.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,11 +50,18 @@ class _Gallery:
     out: Folder
     suffixes: tuple[str, ...]
     painter: Painter
+    _ordered: dict[str, Callable[[], Picture]] = field(default_factory=dict)
 
     def add(self, chart: Chart, *, minor: bool = False) -> Picture:
-        """A minor figure gets no PNG, which takes longer to draw than all else."""
+        """A blank, to keep its place. A minor figure gets no PNG, which takes longest to draw."""
         wanted = [suffix for suffix in self.suffixes if not (minor and suffix == "png")]
-        return self.out.picture(self.painter.draw(chart, wanted))
+        self._ordered[chart.name] = self.painter.order(chart, wanted)
+        return Picture(chart.name, chart.caption, {}, (0, 0))
+
+    def filled_in(self, body: Sequence[page.Part]) -> list[page.Part]:
+        """Waits for the pictures, writes them, and puts them in the place of their blanks."""
+        drawn = {name: self.out.picture(wait()) for name, wait in self._ordered.items()}
+        return [drawn[part.name] if isinstance(part, Picture) else part for part in body]
 
     def __bool__(self) -> bool:
         return bool(self.suffixes)
@@ -92,6 +99,7 @@ def write_study(
             body += [Heading("Other solutions"), *others]
         body += [Heading("Problem"), *_problem(study, gallery, drawn=solutions), *notes]
         record = provenance(command, [*experiment.methods, experiment.solver])
+        body = gallery.filled_in(body)
         record["files"] = [path.name for path in out.written] + ["report.html"]
         out.text("provenance.json", tables.as_json(record))
         outcome = _outcome(study)
@@ -168,15 +176,17 @@ def _solutions(study: Study, gallery: _Gallery, *, every: bool) -> tuple[list[Bl
         pictured = gallery and (series is best or (every and k < _MOST_PICTURED))
         if not (pictured or every) or series.finest is None:
             continue
-        field = SolvedField.of(Origin(study.experiment, series, series.finest))
+        solution = SolvedField.of(Origin(study.experiment, series, series.finest))
         if every:
-            out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", field))
-            if len(field.axes) > 1:
-                out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", field))
-                out.written += fields.write_time_series(out.path / f"snapshots-{stem}.pvd", field)
-        for chart in _charts(field, stem, patches=every and series is best) if pictured else ():
+            out.written.append(fields.write_npz(out.path / f"solution-{stem}.npz", solution))
+            if len(solution.axes) > 1:
+                out.written.append(fields.write_vtk(out.path / f"solution-{stem}.vti", solution))
+                out.written += fields.write_time_series(
+                    out.path / f"snapshots-{stem}.pvd", solution
+                )
+        for chart in _charts(solution, stem, patches=every and series is best) if pictured else ():
             (first if series is best else others).append(gallery.add(chart, minor=not every))
-        del field
+        del solution
     if gallery and every and len(solved) > _MOST_PICTURED:
         count = f"{_MOST_PICTURED} of {len(solved)}"
         others.append(Paragraph(f"The first {count} solutions are shown. All have field files."))
@@ -191,13 +201,13 @@ def _most_accurate(group: Sequence[Series]) -> Series | None:
     return min(group, key=error, default=None)
 
 
-def _charts(field: SolvedField, stem: str, *, patches: bool) -> Iterator[Chart]:
-    origin = field.origin
-    what = "solution" if field.modes is None else "modes"
-    yield field.chart(f"{what}-{stem}", patches=patches)
-    if field.snapshots is not None:
+def _charts(solution: SolvedField, stem: str, *, patches: bool) -> Iterator[Chart]:
+    origin = solution.origin
+    what = "solution" if solution.modes is None else "modes"
+    yield solution.chart(f"{what}-{stem}", patches=patches)
+    if solution.snapshots is not None:
         problem = origin.series.variant.case.problem
-        yield snapshot_chart(f"snapshots-{stem}", origin.title, problem, field)
+        yield snapshot_chart(f"snapshots-{stem}", origin.title, problem, solution)
 
 
 def _stem(study: Study, series: Series) -> str:

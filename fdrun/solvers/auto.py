@@ -50,7 +50,8 @@ class Auto(Solver):
             chain = [Algebraic()]
         elif not operator.extras:  # With patches, amg would only repeat what multigrid did.
             chain.append(Algebraic())
-            if operator.size <= _FEW_FOR_AMG and solves <= 5 and not operator.stencil.drift:
+            few = operator.cut.grid.dimension == 3 and operator.size <= _FEW_FOR_AMG
+            if few and solves <= 5 and not operator.stencil.drift:
                 chain.reverse()
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())

@@ -15,11 +15,13 @@ from fdrun.study import diagnosis, executors, memory
 from fdrun.study.admission import admit
 from fdrun.study.histories import with_history_bars
 from fdrun.study.one_run import Outcome, Task
+from fdrun.study.parcel import Finished, Started
 from fdrun.study.records import Field, Run, Verdict
 from fdrun.study.results import Series, Study
 from fdrun.study.store import DamagedError, Store
 from fdrun.study.summary import judge, summarise, with_orders
 from fdrun.study.tolerance import Decision, decide
+from fdrun.study.workers import Workers
 
 SeriesKey = tuple[int, int]
 """A series, by its point of the sweep and its method."""
@@ -45,6 +47,7 @@ def run_study(
     scheduler: str | None = None,
     fresh: bool = False,
     listener: Listener | None = None,
+    workers: Workers | None = None,
 ) -> Study:
     """With a folder, each run is stored there as it finishes; without one, all stay in memory."""
     listener = listener or Listener()
@@ -60,17 +63,20 @@ def run_study(
         listener.note(message)
     for message in doubts:
         warn(message)
-    computer = _Computer(experiment, folder, jobs, scheduler, fresh, replace(listener, warn=warn))
     grids = {
         (variant, method): list(experiment.ladder)
         for variant in range(len(experiment.sweep))
         for method in range(len(experiment.methods))
     }
-    computer.compute([Task(*series, n) for series, ladder in grids.items() for n in ladder])
-    if all(outcome.ill_posed is not None for outcome in computer.outcomes.values()):
-        first = computer.outcomes[min(computer.outcomes)]
-        refuse([experiment.describe(in_problem(first.ill_posed or ""), first.run.message or "")])
-    decisions = _refine(computer, grids) if experiment.config.tolerance else {}
+    with workers or Workers() as local:
+        execute = functools.partial(executors.run, jobs=jobs, scheduler=scheduler, workers=local)
+        computer = _Computer(experiment, folder, execute, fresh, replace(listener, warn=warn))
+        computer.compute([Task(*series, n) for series, ladder in grids.items() for n in ladder])
+        if all(outcome.ill_posed is not None for outcome in computer.outcomes.values()):
+            first = computer.outcomes[min(computer.outcomes)]
+            key_path = in_problem(first.ill_posed or "")
+            refuse([experiment.describe(key_path, first.run.message or "")])
+        decisions = _refine(computer, grids) if experiment.config.tolerance else {}
     listener.progress(len(computer.outcomes), len(computer.outcomes), "")
 
     study = Study(experiment, [], [], warnings)
@@ -87,12 +93,11 @@ class _Computer:
         self,
         experiment: Experiment,
         folder: Path | None,
-        jobs: int,
-        scheduler: str | None,
+        execute: Callable[[Experiment, Sequence[Task], Started], Finished],
         fresh: bool,
         listener: Listener,
     ) -> None:
-        self.experiment, self.jobs, self.scheduler = experiment, jobs, scheduler
+        self.experiment, self.execute = experiment, execute
         self.fresh, self.listener = fresh, listener
         self.store = Store(folder, experiment) if folder else None
         self.outcomes: dict[Task, Outcome] = {}
@@ -108,7 +113,7 @@ class _Computer:
             self.listener.progress(len(outcomes), total, place + remark)
 
         missing = [task for task in tasks if task not in outcomes]
-        finished = executors.run(self.experiment, missing, started, self.jobs, self.scheduler)
+        finished = self.execute(self.experiment, missing, started)
         with contextlib.closing(finished):
             for task, outcome in finished:
                 if store and outcome.field:

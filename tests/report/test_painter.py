@@ -21,4 +21,4 @@ def test_a_helper_that_has_died_costs_no_picture():
     theirs.close()
     chart = Chart("line", "", "", [Lines("", ("x", "u"), [Curve([0, 1], [0, 1])])])
     with ours:
-        assert Painter(ours).draw(chart, ["png"]) == Painter().draw(chart, ["png"])
+        assert Painter([ours]).order(chart, ["png"])() == Painter().order(chart, ["png"])()

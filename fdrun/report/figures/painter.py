@@ -1,16 +1,18 @@
-"""A second process that draws the charts, and gets ready to while the first one solves.
+"""Two further processes that draw the charts, and get ready to while the first one solves.
 
-Loading matplotlib and its fonts takes a quarter of a short command's time. Wherever that process
-cannot be had, or fails, the charts are drawn in this one, with the same result.
+Loading matplotlib and its fonts takes a quarter of a short command's time. Wherever those processes
+cannot be had, or fail, the charts are drawn in this one, with the same result.
 """
 
 import contextlib
 import multiprocessing
 import os
+import queue
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING
 
@@ -22,21 +24,32 @@ if TYPE_CHECKING:
 
 
 class Painter:
-    def __init__(self, helper: Connection | None = None) -> None:
-        self._helper = helper
+    def __init__(self, helpers: Sequence[Connection] = ()) -> None:
+        self._idle = queue.SimpleQueue[Connection]()
+        for helper in helpers:
+            self._idle.put(helper)
+        self._couriers = ThreadPoolExecutor(len(helpers)) if helpers else None
 
-    def draw(self, chart: "Chart", suffixes: Sequence[str]) -> "Picture":
-        if self._helper:
-            try:
-                self._helper.send((chart, suffixes))
-                picture: Picture = self._helper.recv()
-            except (OSError, EOFError):
-                self._helper = None
-            else:
-                return picture
+    def order(self, chart: "Chart", suffixes: Sequence[str]) -> Callable[[], "Picture"]:
+        """A function that waits for the picture."""
         from fdrun.report.figures.render import draw
 
-        return draw(chart, suffixes)
+        if self._couriers is None:
+            picture = draw(chart, suffixes)
+            return lambda: picture
+        drawn = self._couriers.submit(self._by_helper, chart, suffixes)
+        return lambda: drawn.result() or draw(chart, suffixes)
+
+    def _by_helper(self, chart: "Chart", suffixes: Sequence[str]) -> "Picture | None":
+        helper = self._idle.get()
+        try:
+            helper.send((chart, suffixes))
+            picture: Picture = helper.recv()
+        except (OSError, EOFError):
+            return None
+        finally:
+            self._idle.put(helper)
+        return picture
 
 
 @contextlib.contextmanager
@@ -46,23 +59,26 @@ def getting_ready() -> Iterator[Painter]:
     if not (sys.platform == "linux" and alone and machine.cores() > 1):
         yield Painter()
         return
-    ours, theirs = multiprocessing.Pipe()
+    ours, theirs = zip(multiprocessing.Pipe(), multiprocessing.Pipe(), strict=True)
     process = multiprocessing.get_context("fork").Process(target=_serve, args=(theirs, ours))
-    with theirs, contextlib.suppress(OSError):
+    with theirs[0], theirs[1], contextlib.suppress(OSError):
         process.start()
     try:
         yield Painter(ours)
     finally:
-        ours.close()
         if process.pid:
-            process.kill()
+            process.terminate()
             process.join()
+        for end in ours:
+            end.close()
 
 
-def _serve(requests: Connection, other_end: Connection) -> None:
-    """It ends when the command does, or at a chart that it cannot draw."""
-    other_end.close()
+def _serve(requests: Sequence[Connection], other_ends: Sequence[Connection]) -> None:
+    """Each helper ends when the command does, or at a chart that it cannot draw."""
+    for end in other_ends:
+        end.close()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -70,5 +86,16 @@ def _serve(requests: Connection, other_end: Connection) -> None:
     from fdrun.report.figures.render import draw
 
     draw(Chart("", "", "", [Lines("", ("x", "u"), [Curve([0, 1], [0, 1])])]))
+    second = os.fork()  # It starts with all that loaded.
+
+    def end_both(*signalled: object) -> None:
+        os.kill(second, signal.SIGKILL)
+        os.waitpid(second, 0)
+        os._exit(0)
+
+    if second:
+        signal.signal(signal.SIGTERM, end_both)
+    own, other = requests if second else requests[::-1]
+    other.close()
     while True:
-        requests.send(draw(*requests.recv()))
+        own.send(draw(*own.recv()))
