@@ -5,13 +5,18 @@ groups form a tree of folders, and the limits of every group above a process bin
 those of its own. Version 1 has a tree for each resource, and version 2 one for all.
 """
 
+import ctypes
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _ABOUT_THIS_PROCESS = Path("/proc/self")
+
+_MALLOC = {-1: 128, -2: 16, -3: 32}
+"""M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD."""
 
 _MEMORY_FILES = (
     # The limit, the use, and the prefix of the keys in memory.stat that count the groups below too.
@@ -39,6 +44,14 @@ def cores() -> int:
     """The cores that this process may run on, or as many as its quota of CPU time keeps busy."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([count or 1, *map(math.ceil, _cpu_quotas())])
+
+
+def keep_freed_memory() -> None:
+    """Let glibc reuse the pages of freed arrays. It would hand them back, and fault them in again
+    for the next array, which takes a tenth of a short command's time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter, megabytes in _MALLOC.items():
+            mallopt(parameter, megabytes << 20)
 
 
 def _memory_limits() -> Iterator[tuple[float, float]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 import click
 
+from fdrun import machine
 from fdrun.cli import information, studies, verify
 from fdrun.errors import ConfigError, FdrunError
 from fdrun.version import __version__
@@ -73,4 +74,5 @@ def start() -> None:
     atexit.register(gc.freeze)
     # Runs use one BLAS thread. Idle ones would spin while the libraries load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    machine.keep_freed_memory()
     main(prog_name="fdrun")

@@ -93,7 +93,7 @@ def _study(
         raise ConfigError("--jobs has no effect with --scheduler. Keep one of them.")
     context = click.get_current_context()
     painter = None if no_plots else context.with_resource(getting_ready())
-    workers = context.with_resource(Workers())
+    workers = context.with_resource(Workers(may_fork="numpy" not in sys.modules))
     if jobs > 1:
         workers.get_ready(jobs)
     experiment = common.load_experiment(config, **changes)

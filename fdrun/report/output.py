@@ -99,6 +99,7 @@ def write_study(
             body += [Heading("Other solutions"), *others]
         body += [Heading("Problem"), *_problem(study, gallery, drawn=solutions), *notes]
         record = provenance(command, [*experiment.methods, experiment.solver])
+        page.template()  # It is loaded while the pictures are drawn.
         body = gallery.filled_in(body)
         record["files"] = [path.name for path in out.written] + ["report.html"]
         out.text("provenance.json", tables.as_json(record))

@@ -1,4 +1,4 @@
-"""Where runs are computed: here, in local processes, or on a Dask cluster.
+"""Where runs are computed: here, in copies of this process, in local workers, or on a Dask cluster.
 
 Each executor yields the runs as they finish.
 """
@@ -13,6 +13,7 @@ from fdrun import machine
 from fdrun.config.experiment import Experiment
 from fdrun.study import memory
 from fdrun.study.cluster import on_cluster
+from fdrun.study.forks import copies_for, with_copies
 from fdrun.study.likeness import left_side
 from fdrun.study.one_run import Task, compute, failure
 from fdrun.study.parcel import Finished, Parcel, Started, lost, work
@@ -32,15 +33,17 @@ def run(
         return on_cluster(experiment, tasks, started, scheduler)
     if tasks and jobs > 1:
         return in_processes(experiment, tasks, started, jobs, workers)
-    return in_turn(experiment, tasks, started)
+    families, compute_family = _families(experiment, tasks), functools.partial(in_turn, experiment)
+    if workers.may_fork and (copies := copies_for(experiment, families)):
+        return with_copies(families, copies, compute_family, started)
+    return (finished for family in families for finished in compute_family(family, started))
 
 
-def in_turn(experiment: Experiment, tasks: Sequence[Task], started: Started) -> Finished:
-    for family in _families(experiment, tasks):
-        reuse = _reuse_within(family)
-        for task in family:
-            started(task)
-            yield task, compute(experiment, task, functools.partial(started, task), reuse)
+def in_turn(experiment: Experiment, family: Sequence[Task], started: Started) -> Finished:
+    reuse = _reuse_within(family)
+    for task in family:
+        started(task)
+        yield task, compute(experiment, task, functools.partial(started, task), reuse)
 
 
 def _families(experiment: Experiment, tasks: Sequence[Task]) -> list[list[Task]]:

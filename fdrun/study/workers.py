@@ -28,7 +28,9 @@ def usable(jobs: int) -> int:
 class Workers:
     """The idle ones, by the number of threads that each may use."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, may_fork: bool = False) -> None:
+        """Only a command `may_fork`: what else a user's own process holds is not known."""
+        self.may_fork = may_fork
         self._idle: dict[int, list[Any]] = {}
 
     def __enter__(self) -> Self:
@@ -53,7 +55,7 @@ class Workers:
         if idle := self._idle.get(_threads_each(jobs)):
             return idle.pop()
         env = {f"{library}_NUM_THREADS": str(_threads_each(jobs)) for library in _THREAD_SETTINGS}
-        return ProcessPoolExecutor(1, initializer=_start, initargs=(os.getpid(),), env=env)
+        return ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=env)
 
     def give_back(self, pool: Any, jobs: int) -> None:
         self._idle.setdefault(_threads_each(jobs), []).append(pool)
@@ -67,11 +69,12 @@ def _load() -> None:
     importlib.import_module("fdrun.study.parcel")
 
 
-def _start(parent: int) -> None:
+def serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # What a plugin prints must not mix with the results.
     gc.set_threshold(200_000)  # As the command does.
+    machine.keep_freed_memory()
 
     def watch() -> None:
         _wait_for_the_end_of(parent)

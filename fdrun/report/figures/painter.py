@@ -82,10 +82,9 @@ def _serve(requests: Sequence[Connection], other_ends: Sequence[Connection]) -> 
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    from fdrun.report.figures.chart import Chart, Curve, Lines
     from fdrun.report.figures.render import draw
 
-    draw(Chart("", "", "", [Lines("", ("x", "u"), [Curve([0, 1], [0, 1])])]))
+    draw(_practice())
     second = os.fork()  # It starts with all that loaded.
 
     def end_both(*signalled: object) -> None:
@@ -99,3 +98,15 @@ def _serve(requests: Sequence[Connection], other_ends: Sequence[Connection]) -> 
     other.close()
     while True:
         own.send(draw(*own.recv()))
+
+
+def _practice() -> "Chart":
+    """A small map. Drawing it loads what the others need."""
+    import numpy as np
+
+    from fdrun.report.figures.chart import Chart, ColourMap, Layer
+
+    ends, ring = np.array([0.0, 1.0]), np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [0.0, 0.0]])
+    layer = Layer(ends, ends, ends + ends[:, None], [ring])
+    panel = ColourMap("u", ("x", "y"), ((0, 1), (0, 1)), [layer], [ring], [], (0, 2))
+    return Chart("", "u", "", [panel])

@@ -1,11 +1,12 @@
 """Blocks as one HTML page that needs no other file, no script and no network."""
 
 import base64
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fdrun.config.experiment import Experiment
 from fdrun.formulas.mathml import identifier, partial, to_mathml
@@ -13,6 +14,9 @@ from fdrun.report.blocks import PLUS_MINUS, Block, Table, plain
 from fdrun.report.html.stacking import stacked
 from fdrun.report.text.check import conventions, facts, plan
 from fdrun.schema.statement import Fact
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 _PHONE, _LAPTOP = 42, 105
 """The characters of a table that fit across each."""
@@ -46,16 +50,8 @@ def statement(experiment: Experiment) -> Statement:
     return Statement(variant.case.equation.mathml, typeset, conventions(variant, stated))
 
 
-def render(
-    title: str,
-    outcome: str,
-    ok: bool,
-    body: Sequence[Part],
-    provenance: Mapping[str, Any],
-    config: str = "",
-    *,
-    doubtful: bool = False,
-) -> str:
+@functools.cache
+def template() -> "Template":
     import jinja2
 
     environment = jinja2.Environment(
@@ -69,8 +65,20 @@ def render(
         "for_screens": _for_screens,
         "kind": lambda block: type(block).__name__,
     }
-    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
-    return template.render(
+    return environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+
+
+def render(
+    title: str,
+    outcome: str,
+    ok: bool,
+    body: Sequence[Part],
+    provenance: Mapping[str, Any],
+    config: str = "",
+    *,
+    doubtful: bool = False,
+) -> str:
+    return template().render(
         title=title,
         outcome=outcome,
         ok=ok,
