@@ -22,7 +22,7 @@ from fdrun.clock import load
 from fdrun.geometry.grid import Grid
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.ghosts import gaps
-from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows
+from fdrun.operators.operator import Extras, Operator, Sparse, sparse_rows, stacked
 from fdrun.operators.point_fits import fitted_values
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import Stencil
@@ -184,15 +184,15 @@ def _operator(
 
     # A patch's own rows are empty at its rim, and there the later ones take their place.
     source = np.full(size, -1)
-    stacked = closure.rows[at_edges], np.arange(nodes, size), ties.entries, zeros
-    first = np.cumsum([0, *map(len, stacked)])
-    for start, part in zip(first, stacked, strict=False):
+    listed = closure.rows[at_edges], np.arange(nodes, size), ties.entries, zeros
+    first = np.cumsum([0, *map(len, listed)])
+    for start, part in zip(first, listed, strict=False):
         source[part] = start + np.arange(len(part))
     entries = np.flatnonzero(source >= 0)
-    coupling = sparse.vstack([*own, *ties.blocks, zero_rows], format="csr")[source[entries]]
+    coupling = stacked([*own, *ties.blocks, zero_rows])[source[entries]]
     lifts = _along_diagonal([closure.lift[at_edges], *(part.lift for part in rows)])
     no_data = sparse.csr_array((first[-1] - first[2], lifts[0].shape[1]))
-    lift = sparse.vstack([*lifts, no_data], format="csr")[source[entries]]
+    lift = stacked([*lifts, no_data])[source[entries]]
 
     # Multigrid reads the coefficients under the patches too, though no row there uses them.
     stencil = Stencil.of(problem, cut, closure.stencil.order)

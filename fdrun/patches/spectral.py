@@ -116,14 +116,19 @@ class Spectral:
 
     def weights(self, points: Floats, side: Ints) -> Sparse:
         """u at points of these materials, as weights on the patch's values."""
-        parts, order = [], []
+        parts = list(self.weights_by_panel(points, side))
+        rows = [
+            sparse_rows(np.broadcast_to(numbers, weights.shape), weights, self.size)
+            for _, numbers, weights in parts
+        ]
+        return in_order(rows, [which for which, _, _ in parts])
+
+    def weights_by_panel(self, points: Floats, side: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Some of the points, the numbers of their panel's values, and their weights on those."""
         for panel, which, along, across in self._by_panel(*self._coordinates(points, side)):
             radial, angular = panel.radial.interpolation(along), panel.angular.interpolation(across)
-            entries = np.einsum("pi,pj->pij", radial, angular)
-            columns = np.broadcast_to(panel.numbers.ravel(), (len(which), panel.numbers.size))
-            parts.append(sparse_rows(columns, entries, self.size))
-            order.append(which)
-        return in_order(parts, order)
+            weights = np.einsum("pi,pj->pij", radial, angular).reshape(len(which), -1)
+            yield which, panel.numbers.ravel(), weights
 
     def evaluate(self, values: Floats, points: Floats, side: Ints, gradient: bool) -> Floats:
         """A row of values; with `gradient`, also a row for each partial derivative."""

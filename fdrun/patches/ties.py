@@ -6,7 +6,7 @@ A spectral patch's interpolant takes hundreds of its values. So a node that it o
 only if some equation uses the node. The others are read from the patch once it is solved.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,13 +54,16 @@ def tie(patchwork: Patchwork, rows: Sequence[Rows], used: Bools) -> Ties:
     for patch, which in patchwork.by_owner(rim.points):
         on_grid = patch < len(patchwork.nests)
         which = which if on_grid else which[used[rim.entries[which]]]
-        if len(which):
-            weights = _weights(patchwork, patch, rim[which])
-            if on_grid:
-                used[weights.indices] = True
-            tied[which] = True
+        tied[which] = True
+        if on_grid:
+            weights = _on_grid(patchwork, patch, rim[which])
+            used[weights.indices] = True
             entries.append(rim.entries[which])
             blocks.append(_less_own_value(weights, rim.entries[which]))
+        elif len(which):
+            for own, block in _to_spectral(patchwork, patch, rim[which]):
+                entries.append(own)
+                blocks.append(block)
     return Ties(np.concatenate(entries), blocks, rim[~tied])
 
 
@@ -78,16 +81,29 @@ def _rims(patchwork: Patchwork, rows: Sequence[Rows]) -> Rim:
     )
 
 
-def _weights(patchwork: Patchwork, patch: int, rim: Rim) -> Sparse:
-    """The patch's interpolant at some points, as weights on a whole vector."""
-    nests = patchwork.nests
-    if patch >= len(nests):
-        weights = patchwork.spectral[patch - len(nests)].weights(rim.points, rim.side)
-    else:
-        weights = nests[patch].weights(rim.points, rim.side)
-        weights.eliminate_zeros()  # A cloud that is short of nodes repeats its anchor.
-        weights = nests[patch].on_used(weights) if patch else weights
+def _on_grid(patchwork: Patchwork, patch: int, rim: Rim) -> Sparse:
+    """The grid's interpolant at some points, as weights on a whole vector."""
+    nest = patchwork.nests[patch]
+    weights = nest.weights(rim.points, rim.side)
+    weights.eliminate_zeros()  # A cloud that is short of nodes repeats its anchor.
+    weights = nest.on_used(weights) if patch else weights
     return shifted(weights, int(patchwork.starts[patch]), int(patchwork.starts[-1]))
+
+
+def _to_spectral(patchwork: Patchwork, patch: int, rim: Rim) -> Iterator[tuple[Ints, Sparse]]:
+    """Entries and their rows, a panel at a time. They hold most of the matrix, so are made once."""
+    spectral, starts = patchwork.spectral[patch - len(patchwork.nests)], patchwork.starts
+    for which, numbers, weights in spectral.weights_by_panel(rim.points, rim.side):
+        shape = len(which), 1 + len(numbers)
+        values, columns = np.empty(shape), np.empty(shape, dtype=np.int32)
+        values[:, 0], columns[:, 0] = -1, rim.entries[which]
+        values[:, 1:], columns[:, 1:] = weights, starts[patch] + numbers
+        parts = (
+            values.ravel(),
+            columns.ravel(),
+            np.arange(len(which) + 1, dtype=np.int32) * shape[1],
+        )
+        yield rim.entries[which], sparse.csr_array(parts, (len(which), starts[-1]))
 
 
 def _less_own_value(weights: Sparse, entries: Ints) -> Sparse:

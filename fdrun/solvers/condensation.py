@@ -101,10 +101,11 @@ def _panel(rows: Sparse, span: slice, shape: tuple[int, ...]) -> _Block:
 
 def _on_used_columns(rows: Sparse) -> tuple[Ints, Floats]:
     """The columns that have any entry, and the dense matrix of those."""
-    used = np.zeros(rows.shape[1], dtype=bool)
-    used[rows.indices] = True
-    columns = np.flatnonzero(used)
-    parts = rows.data, (np.cumsum(used, dtype=np.int32) - 1)[rows.indices], rows.indptr
+    indices, used = rows.indices.astype(np.intp), np.zeros(rows.shape[1], dtype=bool)
+    used[indices] = True
+    columns, place = np.flatnonzero(used), np.empty(len(used), dtype=rows.indptr.dtype)
+    place[columns] = np.arange(len(columns))
+    parts = rows.data, place.take(indices), rows.indptr
     return columns, sparse.csr_array(parts, (rows.shape[0], len(columns))).toarray()
 
 
@@ -155,19 +156,18 @@ def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints]
     is_kept[eliminated] = False
     kept = np.flatnonzero(is_kept)
     rows = matrix[kept]
-    on_chains, schur = rows[:, eliminated], rows[:, kept]
-    del rows
+    schur, through_chains = _parts_of_schur(rows, groups, kept)
     tied = np.diff(schur.indptr) == 1
     tied[np.searchsorted(kept, np.concatenate([k for group in groups for k in group.kept]))] = False
-    schur = schur + _through_chains(on_chains, groups, kept)
+    schur = schur + through_chains
     solve_kept = _substituted(schur, tied, lambda rest: factorise(rest, kept[~tied]))
     columns = [(g.factors, np.transpose(g.unknowns), np.transpose(g.kept)) for g in groups]
 
     def solve(right_side: Floats) -> Floats:
-        result = np.empty(len(right_side))
+        result = np.zeros(len(right_side))
         for factors, own, _ in columns:
             result[own] = factors.alone(right_side[own])
-        result[kept] = solve_kept(right_side[kept] - on_chains @ result[eliminated])
+        result[kept] = solve_kept(right_side[kept] - rows @ result)
         for factors, own, used in columns:
             result[own] += factors.gain @ result[used]
         return result
@@ -197,24 +197,32 @@ def _substituted(matrix: Sparse, tied: Bools, factorise: Callable[[Sparse], Solv
     return solve
 
 
-def _through_chains(on_chains: Sparse, groups: list[_Alike], kept: Ints) -> Sparse:
-    """-A_KE A_EE⁻¹ A_EK."""
-    chains = [(g.factors.gain, np.searchsorted(kept, used)) for g in groups for used in g.kept]
-    sizes = [len(gain) for gain, _ in chains]
-    starts, chain_of = (
-        np.cumsum([0, *sizes]),
-        np.repeat(np.arange(len(chains), dtype=np.int16), sizes),
-    )
+def _parts_of_schur(rows: Sparse, groups: list[_Alike], kept: Ints) -> tuple[Sparse, Sparse]:
+    """From the rows of K: A_KK, and -A_KE A_EE⁻¹ A_EK."""
+    chains = [
+        (group.factors.gain, own, np.searchsorted(kept, used))
+        for group in groups
+        for own, used in zip(group.unknowns, group.kept, strict=True)
+    ]
+    chain_of, place = np.full(rows.shape[1], -1, np.int16), np.empty(rows.shape[1], np.int32)
+    place[kept] = np.arange(len(kept))
+    for k, (_, own, _) in enumerate(chains):
+        chain_of[own], place[own] = k, np.arange(len(own))
+    owners = chain_of.take(rows.indices)
+    among = np.flatnonzero(owners < 0)
+    parts = rows.data[among], place[rows.indices[among]], among.searchsorted(rows.indptr)
+    on_kept = sparse.csr_array(parts, (len(kept),) * 2)
+
     # The chain of each run of entries in a row. Most rows use one chain alone.
-    owners = chain_of[on_chains.indices]
-    runs = distinct(np.flatnonzero(owners[1:] != owners[:-1]) + 1, on_chains.indptr)[:-1]
-    users, owners = np.searchsorted(on_chains.indptr, runs, side="right") - 1, owners[runs]
+    runs = distinct(np.flatnonzero(owners[1:] != owners[:-1]) + 1, rows.indptr)[:-1]
+    users, owners = np.searchsorted(rows.indptr, runs, side="right") - 1, owners[runs]
     entries = []
-    for k, (gain, columns) in enumerate(chains):
-        rows = distinct(users[owners == k])
-        used, weights = _on_used_columns(on_chains[rows][:, starts[k] : starts[k + 1]])
-        places = np.repeat(rows, len(columns)), np.tile(columns, len(rows))
-        entries.append((np.ravel(weights @ gain[used]), *places))
-    weights, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
-    places = rows.astype(np.int32), columns.astype(np.int32)
-    return sparse.csr_array((weights, places), shape=(len(kept),) * 2)
+    for k, (gain, _, columns) in enumerate(chains):
+        using = distinct(users[owners == k])
+        used, weights = _on_used_columns(rows[using])
+        gains = gain.take(place[used], axis=0, mode="clip") * (chain_of[used] == k)[:, None]
+        places = np.repeat(using, len(columns)), np.tile(columns, len(using))
+        entries.append((np.ravel(weights @ gains), *places))
+    values, row, column = (np.concatenate(part) for part in zip(*entries, strict=True))
+    places = row.astype(np.int32), column.astype(np.int32)
+    return on_kept, sparse.csr_array((values, places), shape=on_kept.shape)

@@ -85,7 +85,7 @@ def _with_irregular_rows_last(operator: Operator) -> tuple[Ints, Sparse]:
     parts = stencil_rows(operator.stencil, regular, width), operator.coupling
     lengths = np.concatenate([[0], *(np.diff(part.indptr) for part in parts)])
     weights = np.concatenate([part.data for part in parts])
-    columns = np.concatenate([number[part.indices] for part in parts])
+    columns = np.concatenate([number.take(part.indices) for part in parts])
     matrix = sparse.csr_array(
         (weights, columns, np.cumsum(lengths, dtype=np.int32)), (len(unknowns),) * 2
     )
