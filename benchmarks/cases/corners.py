@@ -10,6 +10,7 @@ import yaml
 from benchmarks import peers
 from benchmarks.measure import config, process, side_by_side, solve, timed
 from benchmarks.rows import Rows, faster, show
+from fdrun import threads
 from fdrun.config.loading import load
 from fdrun.geometry.grid import Grid
 from fdrun.measures.measurement import Measurement
@@ -33,10 +34,10 @@ def _one_number(case: dict[str, Any], name: str, n: int) -> float:
     experiment = load(case | {"methods": [REFINED], "ladder": [n]})
     variant = experiment.variant()
     problem = variant.case.problem
-    solution = variant.case.solve(
-        experiment.methods[0], Grid.over(problem.box, n), experiment.solver
-    )
-    value = variant.quantities[name].compute(Measurement(problem, solution, variant.probes))
+    method, grid = experiment.methods[0], Grid.over(problem.box, n)
+    with threads.serial_blas():  # As in every run.
+        solution = variant.case.solve(method, grid, experiment.solver)
+        value = variant.quantities[name].compute(Measurement(problem, solution, variant.probes))
     assert value is not None
     return value
 
