@@ -1,17 +1,49 @@
 """The JSON Schema that lets an editor check and complete a config."""
 
+import ast
+import inspect
+import itertools
+import textwrap
+from collections.abc import Iterator
 from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
 
 from fdrun.config.schema import Config
 from fdrun.methods import METHODS
 from fdrun.registry import Registry
 from fdrun.schema.sections import CONDITION_KEYS
-from fdrun.schema.values import options_model
+from fdrun.schema.values import Section, options_model
 from fdrun.solvers import SOLVERS
 
 
+class _Described(GenerateJsonSchema):
+    """Gives each key the docstring that follows it. Pydantic can, but at every command's start."""
+
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        generated = super().model_schema(schema)
+        keys, seen = generated.get("properties", {}), set()
+        for cls in schema["cls"].__mro__:
+            for name, text in _docstrings(cls) if issubclass(cls, Section) else ():
+                if name in keys and name not in seen and text:
+                    keys[name].setdefault("description", text)
+                seen.add(name)
+        return generated
+
+
+def _docstrings(cls: type) -> Iterator[tuple[str, str | None]]:
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(cls))).body
+    assert isinstance(definition, ast.ClassDef)
+    for statement, following in itertools.pairwise([*definition.body, None]):
+        match statement, following:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                yield name, inspect.cleandoc(text)
+            case ast.AnnAssign(ast.Name(name)), _:
+                yield name, None
+
+
 def json_schema(bundled: list[str]) -> dict[str, Any]:
-    schema = Config.model_json_schema()
+    schema = Config.model_json_schema(schema_generator=_Described)
     keys, definitions = schema["properties"], schema["$defs"]
     definitions["Method"], method = _named(METHODS), {"$ref": "#/$defs/Method"}
     names = "|".join(name for cls in METHODS for name in (cls.name, *cls.aliases))

@@ -19,6 +19,7 @@ from fdrun.geometry.corners_points import Candidates, edge_candidates, plane_can
 from fdrun.geometry.corners_search import TANGENT, Search
 from fdrun.geometry.grid import Box, roundoff
 from fdrun.geometry.roots import find_roots
+from fdrun.geometry.shelf import Itself, kept
 
 Labels = Callable[[Floats, Floats], Ints]
 """For points on curves and small steps across them: 0 where both sides are alike, and elsewhere a
@@ -88,7 +89,8 @@ class Drawing:
     ) -> "Drawing":
         """The edges lie on the box's walls and the zero sets of `edges`. The zero sets of `markers`
         count where they cross an edge. This may raise `TooManyBranchesError`."""
-        return cls(Search(Curves.of(box, edges, markers)), labels)
+        key = "search", box, tuple(edges), tuple(markers)
+        return cls(kept(key, lambda: Search(Curves.of(box, edges, markers))), labels)
 
     @property
     def curves(self) -> Curves:
@@ -104,23 +106,24 @@ class Drawing:
 
         In 2D, `marked_points` are listed too if they lie on an edge.
         """
+        key = "spots", Itself(self.search), np.array(marked_points)
         if self.search.dimension == 2:
-            spots = plane_candidates(self.search, marked_points)
+            spots = kept(key, lambda: plane_candidates(self.search, marked_points))
         else:
-            spots = edge_candidates(self.search)
+            spots = kept(key, lambda: edge_candidates(self.search))
         owner, curve = self._incidence(spots)
         marked = spots.marked.copy()
         marked[owner[self.curves.marker[curve]]] = True
         arms = self._arms(spots, owner, curve)
         label = self.labels(arms.probe, arms.across)
         arms, label = arms[label != 0], label[label != 0]
-        kept = self._in_order(spots, arms)
-        arms, label = arms[kept], label[kept]
-        if not len(kept):
+        order = self._in_order(spots, arms)
+        arms, label = arms[order], label[order]
+        if not len(order):
             return []
 
         first = np.flatnonzero(np.diff(arms.owner, prepend=-1))
-        last = np.append(first[1:], len(kept)) - 1
+        last = np.append(first[1:], len(order)) - 1
         passing = (
             (last == first + 1) & (arms.curve[first] == arms.curve[last]) & arms.regular[first]
         )

@@ -93,9 +93,9 @@ def kept_if_room(key: tuple[Any, ...], size: int, build: Callable[[], T]) -> T |
 
 
 def bytes_of(value: object) -> int:
-    """Of the arrays in it, looking into sequences and records."""
-    if isinstance(value, np.ndarray):
-        return value.nbytes
+    """Of the arrays in it, looking into sequences, and into records that have no `nbytes`."""
+    if (own := getattr(value, "nbytes", None)) is not None:
+        return int(own)
     if isinstance(value, tuple | list):
         return sum(map(bytes_of, value))
     if not dataclasses.is_dataclass(value):

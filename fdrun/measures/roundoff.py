@@ -34,7 +34,8 @@ def residual(solution: Solution) -> float | None:
 
 def _sizes(matrix: Sparse) -> Sparse:
     """As `abs`, which would first sort every row."""
-    return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+    sizes = kept(("sizes", Itself(matrix)), lambda: np.abs(matrix.data))
+    return type(matrix)((sizes, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def noise(solution: Solution) -> float:

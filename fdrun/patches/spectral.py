@@ -211,6 +211,11 @@ class _Reading:
         total = (panel.radial.barycentric @ radial) * (panel.angular.barycentric @ angular)
         return cls(panel, which, radial, angular, total)
 
+    @property
+    def nbytes(self) -> int:
+        """The panel is not its own."""
+        return self.radial.nbytes + self.angular.nbytes + 2 * self.total.nbytes
+
     def of_values(self, values: Floats, slopes: bool) -> Floats:
         panel, level = self.panel, values[self.panel.first]
         u = values[panel.numbers] - level

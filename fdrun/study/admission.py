@@ -27,12 +27,13 @@ def admit(experiment: Experiment, *, local: bool = True) -> list[str]:
         return (experiment.describe(path, text + suffix) for path, text in mistakes)
 
     warnings: dict[object, str] = {}
+    memory_size = machine.installed()
     shelf = Shelf(MOST_BYTES if len(experiment.sweep) > 1 else 0)
     with np.errstate(all="ignore"), shelf.in_use():
         # The limits first, for the whole sweep: they need no grid.
         for index in _extremes_first(experiment.sweep):
             variant = experiment.variant(index)
-            too_large = _caught(_memory(experiment, index)) if local else ()
+            too_large = _caught(_memory(experiment, index, memory_size)) if local else ()
             steps = variant.case.over_limits(experiment.ladder)
             refuse(described(variant, [*too_large, *steps, *_expected_values(experiment, variant)]))
             shelf.tidy()
@@ -74,8 +75,8 @@ def _caught(mistakes: Iterator[Mistake]) -> Iterator[Mistake]:
         yield in_problem(error.key), str(error)
 
 
-def _memory(experiment: Experiment, index: int) -> Iterator[Mistake]:
-    have, methods = machine.installed(), range(len(experiment.methods))
+def _memory(experiment: Experiment, index: int, have: float) -> Iterator[Mistake]:
+    methods = range(len(experiment.methods))
 
     def need(n: int) -> float:
         return max(memory.needed(experiment, Task(index, method, n)) for method in methods)
