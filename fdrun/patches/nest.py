@@ -80,6 +80,11 @@ class Nest:
     def tied(self) -> Ints:
         return np.flatnonzero(self.used & ~self.active)
 
+    @cached_property
+    def _places(self) -> Ints:
+        """Of the used nodes, among `nodes`. Any other node gets some place too."""
+        return np.maximum(np.cumsum(self.used, dtype=np.int32) - 1, 0)
+
     def in_stencils(self) -> Ints:
         """The tied nodes that the centred stencil of some active node reaches."""
         distances = np.arange(-self.order // 2, self.order // 2 + 1)
@@ -147,7 +152,7 @@ class Nest:
 
     def on_used(self, rows: Sparse) -> Sparse:
         """Rows on all the grid's nodes, as rows on the used ones."""
-        columns = np.searchsorted(self.nodes, rows.indices)
+        columns = self._places.take(rows.indices)
         return sparse.csr_array((rows.data, columns, rows.indptr), (rows.shape[0], len(self.nodes)))
 
 

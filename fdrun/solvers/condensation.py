@@ -27,6 +27,9 @@ Chain = Sequence[Ints]
 """First the inner points of each panel, as blocks with two axes. Then the blocks of the borders."""
 Chains = Sequence[Chain]
 
+_FEW_TIED = 0.15
+"""Substituting a smaller share of the unknowns costs more than it saves."""
+
 
 @dataclass(frozen=True)
 class _Block:
@@ -160,7 +163,10 @@ def condensed(matrix: Sparse, chains: Chains, factorise: Callable[[Sparse, Ints]
     tied = np.diff(schur.indptr) == 1
     tied[np.searchsorted(kept, np.concatenate([k for group in groups for k in group.kept]))] = False
     schur = schur + through_chains
-    solve_kept = _substituted(schur, tied, lambda rest: factorise(rest, kept[~tied]))
+    if _FEW_TIED < tied.mean() < 1:
+        solve_kept = _substituted(schur, tied, lambda rest: factorise(rest, kept[~tied]))
+    else:
+        solve_kept = factorise(schur, kept)
     columns = [(g.factors, np.transpose(g.unknowns), np.transpose(g.kept)) for g in groups]
 
     def solve(right_side: Floats) -> Floats:
@@ -181,8 +187,6 @@ def _substituted(matrix: Sparse, tied: Bools, factorise: Callable[[Sparse], Solv
     Their rows use no other of them, so each gives its own unknown outright.
     """
     own, rest = np.flatnonzero(tied), np.flatnonzero(~tied)
-    if not (len(own) and len(rest)):
-        return factorise(matrix) if len(rest) else lambda b: b / matrix.diagonal()
     rows, diagonal = matrix[rest], matrix.diagonal()[own]
     on_tied, ties = rows[:, own], matrix[own][:, rest]
     ties.data /= np.repeat(diagonal, np.diff(ties.indptr))

@@ -113,10 +113,16 @@ def structure(operator: Operator, entries: Ints) -> Structure | None:
     """
     grid, extras = operator.cut.grid, operator.extras
     if extras is None:
-        return Structure(grid.points(entries)) if _has_wide_rows(operator) else None
+        return Structure(_skewed(grid.index(entries))) if _has_wide_rows(operator) else None
     nodes = entries[entries < grid.size]
     chains = [[len(nodes) + block for block in chain] for chain in extras.chains]
     return Structure(np.hstack([grid.points(nodes), extras.points]), chains)
+
+
+def _skewed(index: Ints) -> Floats:
+    """In 2D, places along the diagonals. A stencil has no arms that way, so a diagonal separator
+    takes √2 times fewer nodes for its length."""
+    return np.array([index[0] + index[1], index[0] - index[1]] if len(index) == 2 else index, float)
 
 
 def factorise(

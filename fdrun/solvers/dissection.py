@@ -15,7 +15,7 @@ from fdrun.operators.operator import Sparse
 
 _LEAF = 128
 """Below this many unknowns, a further cut costs more in Python than it saves in LAPACK."""
-_SHARES = np.array([0.35, 0.42, 0.5, 0.58, 0.65])
+_SHARES = np.linspace(0.3, 0.7, 9)
 """The shares of the unknowns at which a cut is tried."""
 _SAMPLE = 400
 """Cuts are compared on at least this many of a set's unknowns, or on all."""
