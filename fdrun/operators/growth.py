@@ -65,7 +65,8 @@ def _sparse_steps(block: Sparse, start: Floats) -> Floats:
     thin = thinned(block, np.arange(len(start)), _NEGLIGIBLE).tocsc()
     modes = []
     for shift in _SHIFTS:
-        factors = splu(shift * one - thin, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True})
+        narrow = {"relax": 4, "panel_size": 4, "options": {"SymmetricMode": True}}
+        factors = splu(shift * one - thin, "MMD_AT_PLUS_A", 0.01, **narrow)
         mode = start
         for _ in range(_STEPS):
             mode = 2 * shift * factors.solve(mode) - mode

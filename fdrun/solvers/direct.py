@@ -23,6 +23,10 @@ from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
 from fdrun.solvers.condensation import Chains, Solve, condensed
 from fdrun.solvers.fronts import multifrontal
 
+_FEW_ENTRIES, _WIDE_ROW = 120_000, 16
+"""Up to so many entries, in rows that are narrower, SuperLU beats fronts gathered in Python."""
+_NARROW_PANEL = 4
+"""The columns that SuperLU takes at once. With its own default it takes a third longer here."""
 _BACKWARD_ERROR = 1e-10
 
 SINGULAR = (
@@ -170,7 +174,7 @@ def _without_patches(matrix: Sparse, known: Structure) -> Solve:
 def _structured(matrix: Sparse, known: Structure) -> Solve:
     if band := as_band(matrix, known.points):
         return band
-    if len(known.points) > 1:
+    if len(known.points) > 1 and matrix.nnz > min(_FEW_ENTRIES, _WIDE_ROW * matrix.shape[0]):
         with contextlib.suppress(np.linalg.LinAlgError):
             solve = multifrontal(matrix, known.points)
             # Its pivoting is limited, so it is tried once. SuperLU takes over if it falls short.
@@ -187,6 +191,8 @@ def _superlu(matrix: Sparse) -> Solve:
             matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=1e-3,
+            panel_size=_NARROW_PANEL,
+            relax=_NARROW_PANEL,
             options={"SymmetricMode": True},
         )
 
