@@ -13,7 +13,7 @@ from commands import UNRELIABLE, numbers, start, started, unreliable_study, unti
 
 from fdrun import machine
 from fdrun.config.loading import load
-from fdrun.study import executors
+from fdrun.study import workers
 from fdrun.study.runner import Listener, run_study
 
 
@@ -77,10 +77,10 @@ def test_workers_end_with_their_command(folder, sign, status):
 
 def test_the_end_of_a_process_is_seen_though_the_parent_id_never_changes(monkeypatch):
     """Windows is like that. The process is not reaped here, as a busy shell might not reap it."""
-    monkeypatch.setattr(executors, "_WATCH_SECONDS", 0.01)
+    monkeypatch.setattr(workers, "_WATCH_SECONDS", 0.01)
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as process:
         monkeypatch.setattr(os, "getppid", lambda: process.pid)
-        watch = threading.Thread(target=executors._wait_for_the_end_of, args=[process.pid])
+        watch = threading.Thread(target=workers._wait_for_the_end_of, args=[process.pid])
         watch.daemon = True
         watch.start()
         watch.join(0.1)
