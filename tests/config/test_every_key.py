@@ -178,3 +178,9 @@ def test_a_change_of_any_value_misses_the_store(tmp_path, sample):
             # These cannot change alone: other keys depend on them.
             assert {"kind", "name", "between", "methods"} & set(path), path
     assert tried >= 5
+
+
+def test_an_editor_gets_the_docstring_of_a_key_as_its_description():
+    keys = json_schema([])["properties"]
+    assert "numbers of intervals" in keys["ladder"]["description"]
+    assert len({key.get("description") for key in keys.values()}) > len(keys) / 2

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import shapely
 from formula_text import formula
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from fdrun.errors import FormulaError
 from fdrun.geometry.region import Region
@@ -21,6 +23,17 @@ def test_a_polygons_level_is_its_signed_distance(count, turn):
     distance = shapely.distance(shape.exterior, shapely.points(points.T))
     expected = np.where(shapely.contains_xy(shape, *points), -distance, distance)
     assert level_of(vertices)(points) == pytest.approx(expected, abs=1e-14)
+
+
+@settings(max_examples=20)
+@given(st.integers(5, 200), st.floats(-3, 3), st.integers(0, 10**6))
+def test_halving_a_large_cloud_of_points_loses_no_nearest_edge(count, log_spread, seed):
+    random, angles = np.random.default_rng(seed), np.linspace(0, 2 * np.pi, count, endpoint=False)
+    vertices = (random.uniform(0.2, 1, count) * [np.cos(angles), np.sin(angles)]).T
+    points = vertices[0][:, None] + 10**log_spread * random.normal(size=(2, 3000))
+    points = np.hstack([points, points[:, :1].repeat(3000, axis=1)])  # No plane parts these.
+    distance = shapely.distance(shapely.LinearRing(vertices), shapely.points(points.T))
+    assert np.abs(level_of(vertices)(points)) == pytest.approx(distance, rel=1e-12, abs=1e-14)
 
 
 def test_the_gradient_on_an_edge_is_its_outward_normal():

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from numerics import region
 
@@ -48,3 +49,16 @@ def test_volumes_and_edges_match_their_closed_forms(text, dimension, volume, edg
     # The divergence theorem tests the normals.
     flux = sum(e.rule.weights @ (e.rule.points * e.normal).sum(axis=0) for e in edges)
     assert flux == pytest.approx(dimension * volume, rel=10 * tolerance)
+
+
+def test_two_inner_points_integrate_a_cubic_over_a_disc_as_well_as_seven():
+    grid = Grid.over(((-1.0, 1.0),) * 2, 20)
+    shape, blocks = Region.of_box(grid.box) & region("r < 0.8", 2), Blocks(grid, 2)
+    chosen, sizes = blocks.survey(shape) != OUTSIDE, []
+    for fewer in (None, lambda low, high: np.full(low.shape[1], 2)):
+        ((rule, _),) = blocks.rules([shape], chosen, 7, fewer=fewer)
+        x, y = rule.points
+        cubic = 1 + x * x + x * y * y - 3 * y**3
+        assert rule.weights @ cubic == pytest.approx(PI * (0.8**2 + 0.8**4 / 4), rel=1e-12)
+        sizes.append(len(x))
+    assert sizes[1] < sizes[0] / 4

@@ -93,6 +93,13 @@ def test_auto_records_what_it_used_and_what_it_gave_up(monkeypatch):
     assert result.errors["max"] == pytest.approx(error(DISC, "mcq", 40), rel=1e-6)
 
 
+def test_auto_spares_a_small_ball_the_loading_of_numba():
+    result = run(BALL, "mcq", 30)
+    assert (result.solver.name, result.solver.abandoned) == ("amg", [])
+    direct = run(BALL, "mcq", 30, solver="direct")
+    assert result.errors["max"] == pytest.approx(direct.errors["max"], rel=1e-4)
+
+
 @pytest.mark.parametrize("n", [12, 30])
 def test_the_condition_number_is_that_of_the_dense_matrix(n):
     matrix = solve(DISC, "mcq", n)[0].discretisation.operator.matrix()

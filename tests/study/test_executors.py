@@ -54,6 +54,16 @@ def test_runs_that_do_not_fit_in_memory_together_take_turns(cli, folder, monkeyp
     assert len({process for _, process, _ in started(folder)}) == 1
 
 
+def test_a_worker_is_kept_for_the_next_batch_and_ends_with_the_study():
+    with workers.Workers() as local:
+        pool = local.take(2)
+        worker = psutil.Process(pool.submit(os.getpid).result())
+        local.give_back(pool, 2)
+        assert local.take(2) is pool
+        local.give_back(pool, 2)
+    assert until(lambda: has_ended(worker))
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
