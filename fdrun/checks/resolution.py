@@ -3,7 +3,6 @@
 import contextlib
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from fdrun.formulas import Formula
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.region import OUTSIDE, Region
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.derived import EXACT
 from fdrun.problems.diffusion import Problem
@@ -21,7 +21,7 @@ _MOST_NODES = 2_000_000
 _MOST_BOXES = 4096
 
 
-@dataclass(frozen=True)
+@immutable
 class Jump:
     text: str
     key: str

@@ -9,6 +9,7 @@ import yaml
 from fdrun import limits
 from fdrun.config.document import Node
 from fdrun.errors import ConfigError, quote
+from fdrun.immutable import immutable
 
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{t}" for t in ("str", "int", "float", "bool", "map", "seq")}
 _CHARACTERS_PER_VALUE = 100
@@ -29,7 +30,7 @@ class _Open:
     """The line and column at which the last scalar ended."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Anchor:
     node: Node
     size: int

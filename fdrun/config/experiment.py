@@ -16,6 +16,7 @@ from fdrun.config.schema import Config, kind_of
 from fdrun.config.sweeps import with_value
 from fdrun.errors import KeyPath, Mistake, quote
 from fdrun.formulas.tokens import plain_name
+from fdrun.immutable import immutable
 from fdrun.kinds import KINDS, Case
 from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
@@ -25,7 +26,7 @@ from fdrun.schema.values import Scope, Section
 from fdrun.solvers.base import Solver
 
 
-@dataclass(frozen=True)
+@immutable
 class Variant:
     """The problem at one point of the sweep."""
 

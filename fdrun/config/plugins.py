@@ -10,13 +10,13 @@ import sys
 import threading
 import traceback
 import types
-from dataclasses import dataclass
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
 from fdrun import clock
 from fdrun.errors import ConfigError
+from fdrun.immutable import immutable
 from fdrun.methods import METHODS
 from fdrun.registry import Plugin, Registry
 from fdrun.schema.values import options_model
@@ -26,7 +26,7 @@ _GROUPS: dict[str, Registry[Any]] = {"fdrun.methods": METHODS, "fdrun.solvers": 
 _LOCK = threading.Lock()
 
 
-@dataclass(frozen=True)
+@immutable
 class PluginFile:
     """A file's text, which travels to workers that may not share the disk."""
 

@@ -1,6 +1,5 @@
 """What a config asks to have reported: probes, integrals and lines, and which numbers to watch."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from fdrun.errors import FormulaError, KeyPath, nearest, quote
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import variables
 from fdrun.geometry.region import Region
+from fdrun.immutable import immutable
 from fdrun.kinds import Case
 from fdrun.measures.integrands import Integrand
 from fdrun.measures.quantities import Quantity, integral_quantity, probe_quantities
@@ -25,7 +25,7 @@ _COLUMNS = (
 """Of tables.csv, in which an integral has a column too."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Requests:
     probes: Floats
     integrands: tuple[Integrand, ...]

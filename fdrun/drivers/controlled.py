@@ -6,7 +6,7 @@ t, data whose variables do not separate, and solutions that can grow.
 
 import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fdrun.drivers.exponential import Inputs, cross_window, windows
 from fdrun.drivers.initial import initial_vector, with_moments
 from fdrun.drivers.solution import LinearSolve, Observer, Solution
 from fdrun.drivers.timeline import State, Systems, Timeline, can_grow, check_growth, solution_of
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.evolution import Evolution
 from fdrun.problems.schedule import Schedule
@@ -125,7 +126,7 @@ def size_from_data(system: Discretisation, schedule: Schedule, solver: Solver) -
     return largest(inverse(np.asarray(forcing / lengths.sum()), rough=True).values)
 
 
-@dataclass(frozen=True)
+@immutable
 class StepTolerance:
     """A share of the grid's own mean error in a vector, which its p-th differences tell."""
 

@@ -15,7 +15,6 @@ number of periods and pulses, and M may have zeros. The space grows until the re
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -24,6 +23,7 @@ from fdrun.arrays import EPSILON, Bools, Floats, batches, largest
 from fdrun.drivers.modal import AT_START, DERIVATIVE, Complexes, exponential_moments
 from fdrun.drivers.timeline import GROWING_MODE, State
 from fdrun.errors import SolveError
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.schedule import TO_LEGENDRE, Schedule, sample_times
 from fdrun.solvers.base import Inverse
@@ -47,7 +47,7 @@ _RECENT = 200
 """The stretches before a time that can set its time scale."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Inputs:
     """The forcing as Σ_j c_j(t) b_j, where b_j is the forcing at one of a few chosen times."""
 
@@ -89,7 +89,7 @@ class Inputs:
         return np.asarray(np.einsum("jf,fsk->skj", self.mixing, factors @ TO_LEGENDRE))
 
 
-@dataclass(frozen=True)
+@immutable
 class Window:
     """A part of the run that one shift serves."""
 

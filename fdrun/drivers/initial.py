@@ -12,7 +12,6 @@ u times the interpolant of φ, for any smooth φ, and such integrals are all tha
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +26,7 @@ from fdrun.geometry.grid import Grid
 from fdrun.geometry.quadrature import Rule, cut_rule
 from fdrun.geometry.region import EDGE, Region
 from fdrun.geometry.survey import survey_lattice
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.problems.evolution import Evolution
 from fdrun.problems.switches import branch_levels
@@ -44,7 +44,7 @@ _IN_A_PATCH = (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Start:
     vector: Floats
     highest_order: float | None = None

@@ -20,6 +20,7 @@ from fdrun.arrays import Floats, Ints, Nodal, largest
 from fdrun.drivers.eigenpairs import dominant_subspace
 from fdrun.drivers.solution import LinearSolve
 from fdrun.errors import SolveError
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.solvers.base import Inverse, Solved, Solver
 
@@ -49,7 +50,7 @@ _UNDERSHOOT = 0.02
 """The share of its peak by which a scheme of high order may take a positive function below zero."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Modes:
     eigenvalues: Floats
     """Rising, and repeated by their multiplicity."""

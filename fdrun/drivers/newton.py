@@ -7,13 +7,13 @@ a step is halved until that falls (Deuflhard 2004, with P in the place of J).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.residual import Equations, Iterate, OutOfRangeError
 from fdrun.errors import SolveError
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Operator
 from fdrun.solvers.base import Inverse, Solved, Solver
 
@@ -82,7 +82,7 @@ class Preconditioner:
         return size * self.latest.values
 
 
-@dataclass(frozen=True)
+@immutable
 class Root:
     iterate: Iterate
     error: float

@@ -5,7 +5,6 @@ Each patch reads its own edges from its own unknowns, at the order of the method
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +13,7 @@ from fdrun.arrays import Floats, Ints
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.point_fits import fitted_gradient, fitted_values
@@ -28,7 +28,7 @@ Gradient = Callable[[Floats], Floats]
 """From a vector to its partial derivatives at some sites; shape (dimension, sites)."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     """One patch's share of a discretisation's boundary data, and how it reads u on its edges."""
 

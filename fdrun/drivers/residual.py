@@ -9,7 +9,7 @@ a derivative of the formulas.
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from fdrun.arrays import Floats, show_point
 from fdrun.drivers.readings import Part, gradient_in_rows, parts_of, sites_of, values_in_rows
 from fdrun.errors import SolveError
 from fdrun.formulas.antiderivative import U
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.operator import Sparse
 from fdrun.problems.data import Data
@@ -32,7 +33,7 @@ class OutOfRangeError(SolveError):
     """A law has no valid value at the u that a vector gives it."""
 
 
-@dataclass(frozen=True)
+@immutable
 class EdgeLaw:
     """A law on an edge, at all the points at which a discretisation reads it."""
 
@@ -194,7 +195,7 @@ def beta_fails(beta: Data, site: Sites, u: float) -> str:
     return f"near {place} u passes {u:.6g}, beyond which '{key}' is not positive"
 
 
-@dataclass(frozen=True)
+@immutable
 class Iterate:
     """The equations at one vector."""
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.operator import Operator
 from fdrun.operators.reconstruction import Reconstruction
@@ -14,7 +15,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.solvers.base import Inverse, Solved
 
 
-@dataclass(frozen=True)
+@immutable
 class LinearSolve:
     """A system and its computed solution, from which the residual can be taken afresh."""
 
@@ -80,7 +81,7 @@ class Solution:
         return int(np.count_nonzero(self.nodes))
 
 
-@dataclass(frozen=True)
+@immutable
 class Moment:
     """The solution at one time of a history."""
 
@@ -97,7 +98,7 @@ class Moment:
     """Whether it is that of a snapshot, or the end."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Observer:
     """What a driver in time tells its caller on the way, so that it need keep no past states."""
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from fdrun.arrays import Floats, largest
 from fdrun.drivers.solution import Moment, Observer, Solution
 from fdrun.errors import SolveError
 from fdrun.formulas import Expr
+from fdrun.immutable import immutable
 from fdrun.operators.discretisation import Discretisation
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.diffusion import Problem
@@ -23,7 +24,7 @@ GROWING_MODE = (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class State:
     time: float
     vector: Floats

@@ -20,6 +20,7 @@ from fdrun.formulas import algebra
 from fdrun.formulas.algebra import ONE, ZERO
 from fdrun.formulas.expression import STEPS, Expr, variable, variables, walk
 from fdrun.formulas.formula import Formula
+from fdrun.immutable import immutable
 
 U = "u"
 _KINKS = ("abs", "min", "max")
@@ -123,7 +124,7 @@ def _lobatto(count: int = 7) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, 1 / (count * (count - 1) * polynomial(nodes) ** 2)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Integral:
     """The value of an `integral` in a formula's graph. Its arguments are u and `others`."""
 

@@ -1,6 +1,6 @@
 """A polygon as its signed distance, negative inside."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,13 @@ import numpy as np
 from fdrun import limits
 from fdrun.arrays import Floats, Ints, batches, largest, subset
 from fdrun.errors import FormulaError
+from fdrun.immutable import immutable
 
 _FEW_EDGES, _FEW_PAIRS = 4, 12_000
 """With no more edges, or pairs of a point and an edge, it is quickest to measure every pair."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Polygon:
     coordinates: tuple[float, ...]
     """x1, y1, x2, y2, ..."""

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,12 +13,13 @@ from fdrun.geometry.quadrature import Rule, Surface, cut_rule
 from fdrun.geometry.region import Region
 from fdrun.geometry.shelf import kept
 from fdrun.geometry.survey import survey_lattice
+from fdrun.immutable import immutable
 
 _SMALLEST_BOX = 256
 """In units of round-off. Within a smaller box, one side of an edge is not told from the other."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Blocks:
     grid: Grid
     cells: int

@@ -7,20 +7,20 @@ heading away, without meeting an edge. So a cloud never reaches across a thin ga
 import functools
 import itertools
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 
 _SIGHT = 6
 _TILT = 1e-7 * np.array([[1], [0.37], [0.13]])
 """Breaks ties in distance, which round-off would otherwise decide differently in other units."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Clouds:
     nodes: Ints
     """Shape (clouds, count). A cloud that is short of nodes is padded with its anchor."""

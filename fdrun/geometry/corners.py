@@ -7,7 +7,6 @@ left is one curve passing through. In 3D the same is done in the plane across an
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from fdrun.geometry.corners_search import TANGENT, Search
 from fdrun.geometry.grid import Box, roundoff
 from fdrun.geometry.roots import find_roots
 from fdrun.geometry.shelf import Itself, kept
+from fdrun.immutable import immutable
 
 Labels = Callable[[Floats, Floats], Ints]
 """For points on curves and small steps across them: 0 where both sides are alike, and elsewhere a
@@ -34,7 +34,7 @@ _ACROSS = 16
 """Round-offs in the step across an edge."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Arm:
     """An edge that leaves a corner."""
 
@@ -50,7 +50,7 @@ class Arm:
     """A tiny step off it there, anticlockwise."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Corner:
     point: Floats
     frame: Floats
@@ -63,7 +63,7 @@ class Corner:
     """In 3D, a number that is shared by the points on one edge."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Arms:
     owner: Ints
     curve: Ints
@@ -76,7 +76,7 @@ class _Arms:
         return _Arms(*(column[..., which] for column in vars(self).values()))
 
 
-@dataclass(frozen=True)
+@immutable
 class Drawing:
     """Some curves in a box, and a way to tell which stretches of them are edges."""
 

@@ -5,7 +5,6 @@ little more than a square. The others are formulas.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,7 @@ from fdrun.formulas.expression import COORDINATES, walk
 from fdrun.geometry.corners_branches import as_plane, polygon_sides, smooth_branches
 from fdrun.geometry.grid import Box, roundoff
 from fdrun.geometry.levels import Levels
+from fdrun.immutable import immutable
 
 _MARGIN = (0.0013, 0.0021)
 """The search reaches this far below and above the box, in units of its sides, so that its walls
@@ -24,7 +24,7 @@ _SAME_POINT = 256
 """Points closer than this many round-offs are one point: about 2e-12 of the box."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Enclosure:
     """Bounds on a level function and its gradient over boxes, and both at the boxes' centres."""
 
@@ -42,7 +42,7 @@ def search_window(box: Box) -> tuple[Floats, Floats]:
     return low - _MARGIN[0] * (high - low), high + _MARGIN[1] * (high - low)
 
 
-@dataclass(frozen=True)
+@immutable
 class Curves:
     box: Box
     normal: Floats

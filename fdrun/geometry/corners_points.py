@@ -1,7 +1,6 @@
 """The points that may be corners, each listed once, with the radius at which to look around it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from fdrun.arrays import Bools, Floats, Ints
 from fdrun.geometry.corners_branches import apexes
 from fdrun.geometry.corners_curves import Curves
 from fdrun.geometry.corners_search import TANGENT, Search, cross
+from fdrun.immutable import immutable
 
 _PROBE = 1e-5
 """The radius, in units of the box. Tangent curves have parted by its square there, which is still
@@ -17,7 +17,7 @@ _BLURRED = 1e-8
 """Where a level has no gradient, round-off hides its zero set within this part of the box."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Candidates:
     points: Floats
     frame: Floats

@@ -9,13 +9,13 @@ No sampling is involved, so a small feature is not missed.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.corners_curves import Curves, Enclosure, search_window
+from fdrun.immutable import immutable
 
 _LATTICE = {2: 32, 3: 14}
 """By dimension, the boxes along each side at the start."""
@@ -37,7 +37,7 @@ _SAMPLES_ON_AN_EDGE = 8
 _PAIRS_AT_ONCE = 1 << 20
 
 
-@dataclass(frozen=True)
+@immutable
 class Boxes:
     low: Floats
     high: Floats
@@ -111,7 +111,7 @@ def newton(
     return found
 
 
-@dataclass(frozen=True)
+@immutable
 class Search:
     curves: Curves
 

@@ -1,12 +1,13 @@
 """The points at which grid lines leave a node's own material."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
+from fdrun.immutable import immutable
 
 _DIGITS = np.array([1, 3, 9])
 """A step's components, each -1, 0 or 1, are the digits of a number from -13 to 13."""
@@ -16,7 +17,7 @@ def _key(node: Ints, step: Ints) -> Ints:
     return np.asarray(node * 27 + (_DIGITS[: len(step)] @ step + 13))
 
 
-@dataclass(frozen=True)
+@immutable
 class Crossings:
     """One entry for each unknown and direction whose next step meets an edge."""
 
@@ -73,7 +74,7 @@ class Crossings:
         return np.where(self._keys.take(place, mode="clip") == wanted, place, -1)
 
 
-@dataclass(frozen=True)
+@immutable
 class Line:
     """What is known along the grid line behind each crossing, nearest first.
 

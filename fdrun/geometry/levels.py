@@ -8,7 +8,6 @@ over a whole group is not looked at again within it.
 
 import functools
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from fdrun.formulas import Expr, Formula
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, variable, walk
 from fdrun.formulas.intervals import Bounds, on_intervals
 from fdrun.geometry.region import Region
+from fdrun.immutable import immutable
 
 _FEW_LEVELS = 12
 """Up to this many are evaluated everywhere: sorting the boxes into groups would cost more."""
@@ -30,7 +30,7 @@ _HELD = 1 << 22
 _SIGNS_AT_ONCE = 1 << 25
 
 
-@dataclass(frozen=True)
+@immutable
 class _Family:
     formula: Formula
     constants: dict[str, Floats]

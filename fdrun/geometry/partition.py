@@ -6,7 +6,6 @@ part and only near each, so that the cost follows the length of the interfaces.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +16,7 @@ from fdrun.formulas import Expr, Formula
 from fdrun.geometry.grid import Box, Grid, roundoff
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region, points_around
 from fdrun.geometry.survey import survey_lattice
+from fdrun.immutable import immutable
 
 INSIDE_INTERFACE = 1
 """The first material of a problem with one region, which is all that the classical methods take."""
@@ -27,7 +27,7 @@ _LATTICE = (1024, 64, 16)
 """By dimension, the cells along each side of the lattice on which the parts' bounds are found."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     """A part of one material's region, which lies between `low` and `high`."""
 
@@ -45,7 +45,7 @@ class Part:
         return which
 
 
-@dataclass(frozen=True)
+@immutable
 class Partition:
     box: Box
     regions: tuple[Region, ...] = ()

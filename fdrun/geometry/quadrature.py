@@ -13,7 +13,6 @@ roots on the innermost lines, weighted by the slope, are a rule for the edge.
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from fdrun.geometry.quadrature_boxes import Boxes, divide
 from fdrun.geometry.quadrature_breaks import meeting_points, roots_along
 from fdrun.geometry.quadrature_edges import Edges, ranges
 from fdrun.geometry.region import Region
+from fdrun.immutable import immutable
 
 _NUDGE = 16
 """The round-offs by which a point is moved off an edge, to see what lies on that side."""
@@ -31,7 +31,7 @@ _GRAZING = 1e-3
 _NO_CURVE = -1
 
 
-@dataclass(frozen=True)
+@immutable
 class Rule:
     points: Floats
     weights: Floats
@@ -42,7 +42,7 @@ class Rule:
         return Rule(subset(self.points, which), self.weights[which], self.owner[which])
 
 
-@dataclass(frozen=True)
+@immutable
 class Surface:
     rule: Rule
     normal: Floats
@@ -86,7 +86,7 @@ def cut_rule(
     return nests.volume(lines, roots, regions[0], inner), nests.surface(lines, roots)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Pieces:
     """Parts of lines, on each of which the integrand is smooth."""
 
@@ -110,7 +110,7 @@ class _Pieces:
         return Rule(laid, sizes[piece] * weights[place], starts.owner[piece])
 
 
-@dataclass(frozen=True)
+@immutable
 class _Breaks:
     """Places at which lines are split."""
 
@@ -122,7 +122,7 @@ class _Breaks:
         return _Breaks(self.line[which], self.coordinate[which], self.curve[which])
 
 
-@dataclass(frozen=True)
+@immutable
 class _Nests:
     """One nested integral for each curve in each box, and one for each box that has none.
 

@@ -5,7 +5,6 @@ share a box, the places at which they cross must be known, since the integrand h
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from fdrun.geometry.levels import Levels
 from fdrun.geometry.quadrature_breaks import meeting_points
 from fdrun.geometry.quadrature_edges import Edges, Visits
 from fdrun.geometry.region import EDGE, OUTSIDE
+from fdrun.immutable import immutable
 
 _PARTS = {1: (16,) * 6, 2: (2, 2) + (4,) * 12, 3: (2,) * 4}
 """By dimension, the parts along each side in each division. A bend needs a halving or two. What is
@@ -33,7 +33,7 @@ _CLEAR_OF_TANGENT = 8
 that edge and to the lines of integration."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Boxes:
     low: Floats
     high: Floats
@@ -64,7 +64,7 @@ class Boxes:
         return cls(low, high, owner, cut, Visits(box, curve), (pairs[0], pairs[1]))
 
 
-@dataclass(frozen=True)
+@immutable
 class _Shapes:
     """How the curve of each visit lies in its box. The walls of the whole box are left out."""
 

@@ -6,7 +6,6 @@ apart into its straight sides, so that a vertex is merely a place where two line
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,11 +17,12 @@ from fdrun.formulas.expression import STEPS, number, variable, walk
 from fdrun.geometry.corners_branches import polygon_sides, straight_branches
 from fdrun.geometry.levels import Levels, state_of
 from fdrun.geometry.region import EDGE, OUTSIDE, Region
+from fdrun.immutable import immutable
 
 _NOT_SMOOTH = STEPS | {"abs", "min", "max"}
 
 
-@dataclass(frozen=True)
+@immutable
 class Visits:
     """Pairs of a box and a curve that may pass through it, in the order of the boxes."""
 

@@ -9,6 +9,7 @@ from fdrun.drivers.solution import Observer, Solution
 from fdrun.errors import ConfigError, Mistake
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.measures.quantities import Quantity
 from fdrun.methods.base import Method
 from fdrun.operators.discretisation import Discretisation
@@ -23,7 +24,7 @@ from fdrun.solvers.base import Solver
 Ladder = Sequence[int]
 
 
-@dataclass(frozen=True)
+@immutable
 class Equation:
     text: str
     mathml: str

@@ -1,6 +1,6 @@
 """The keys of `kind: heat`, and the problem that they pose."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, WrapValidator
 from fdrun import limits
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import NORMAL, variables
+from fdrun.immutable import immutable
 from fdrun.problems import derived
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
@@ -108,7 +109,7 @@ class HeatSpec(DiffusionSpec):
     """Of the history: a list, or {every: 3600}. By default 100 equal intervals."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Posed:
     problem: Problem
     exact: Data | None

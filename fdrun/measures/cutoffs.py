@@ -7,7 +7,6 @@ ramp one block thick.
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,10 +14,11 @@ from fdrun.arrays import Bools, Floats, Ints
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.quadrature import Rule
 from fdrun.geometry.shelf import Itself, kept
+from fdrun.immutable import immutable
 from fdrun.measures.integrals import Quadrature
 
 
-@dataclass(frozen=True)
+@immutable
 class Cutoff:
     blocks: Blocks
     vertices: Bools
@@ -53,7 +53,7 @@ class Cutoff:
         return rows[0], np.array(rows[1:]) / (high - low)
 
 
-@dataclass(frozen=True)
+@immutable
 class Ramp:
     """A rule over a part of a weight's ramp, with the weight and its gradient at the points."""
 
@@ -63,7 +63,7 @@ class Ramp:
     slope: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Weight:
     """A cutoff as one quadrature sees it."""
 

@@ -12,13 +12,13 @@ what w gets wrong is made up from the gradient.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, Nodal, subset, take
 from fdrun.drivers.solution import Solution
+from fdrun.immutable import immutable
 from fdrun.measures.cutoffs import Ramp, Weight, weights_of_walls
 from fdrun.measures.integrals import Quadrature
 from fdrun.measures.integrands import nodal_gradient, with_gradient
@@ -34,7 +34,7 @@ _DEPTH_OF_BOX, _DEPTH_OF_BODY = 0.1, 0.5
 keeps its ramp away from the wall, and leaves a part of the domain for the balance to test."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Sites:
     """The points of a rule."""
 
@@ -44,7 +44,7 @@ class Sites:
     """A field's values there, and its gradient too if that is asked for."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Density:
     """One term of div(beta grad u): a coefficient of the problem, times a field if there is one."""
 
@@ -62,7 +62,7 @@ class Density:
         return np.asarray(values * np.nan_to_num(sites.read(self.field, False)[0]))
 
 
-@dataclass(frozen=True)
+@immutable
 class Advection:
     """The term capacity velocity · grad u of div(beta grad u)."""
 
@@ -83,7 +83,7 @@ class Advection:
         return np.asarray(np.sum(speeds * np.nan_to_num(slopes), axis=0))
 
 
-@dataclass(frozen=True)
+@immutable
 class Flows:
     problem: Problem
     solution: Solution

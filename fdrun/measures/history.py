@@ -8,7 +8,7 @@ Gimbutas, Martinsson and Rokhlin 2005). What is not linear is measured at every 
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from scipy import linalg
@@ -16,6 +16,7 @@ from scipy import linalg
 from fdrun.arrays import EPSILON, Floats, largest
 from fdrun.drivers.solution import Moment
 from fdrun.geometry.shelf import Shelf, shelf_in_use
+from fdrun.immutable import immutable
 from fdrun.measures.measurement import Measurement
 from fdrun.measures.quantities import Quantity
 from fdrun.problems.diffusion import Problem
@@ -28,7 +29,7 @@ _SHARE, _LOOSEST, _TIGHTEST = 0.03, 1e-6, 1e-11
 """How closely the states are combined: a share of the grid's error, within limits."""
 
 
-@dataclass(frozen=True)
+@immutable
 class History:
     times: list[float] = field(default_factory=list)
     values: dict[str, list[float | None]] = field(default_factory=dict)

@@ -7,7 +7,6 @@ other block gets Gauss rules that follow the true edges.
 import copy
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +18,7 @@ from fdrun.geometry.blocks import Blocks, dilated
 from fdrun.geometry.quadrature import Rule, Surface, legendre
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
 from fdrun.geometry.shelf import Itself, kept
+from fdrun.immutable import immutable
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.problems.boundary import Boundary
@@ -26,7 +26,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import Interface
 
 
-@dataclass(frozen=True)
+@immutable
 class _Rules:
     regular: Bools
     rule: Rule

@@ -1,6 +1,5 @@
 """A user's own integral: of a formula in u, its gradient, beta and position, over a region."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from fdrun.errors import SolveError, quote
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COMPARISONS, COORDINATES, variables, walk
 from fdrun.geometry.region import Region
+from fdrun.immutable import immutable
 from fdrun.measures.integrals import Quadrature
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import centred
@@ -19,7 +19,7 @@ SLOPES = tuple(f"u_{x}" for x in COORDINATES)
 _KINKS = ("abs", "min", "max", "floor")
 
 
-@dataclass(frozen=True)
+@immutable
 class Integrand:
     name: str
     formula: Formula

@@ -1,6 +1,6 @@
 """One solution under measurement: what several quantities share is worked out once."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE, OUTSIDE
+from fdrun.immutable import immutable
 from fdrun.measures.extremes import peak
 from fdrun.measures.flows import Flows
 from fdrun.measures.integrals import Quadrature
@@ -19,7 +20,7 @@ from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular import singular_places
 
 
-@dataclass(frozen=True)
+@immutable
 class Measurement:
     problem: Problem
     solution: Solution

@@ -1,7 +1,6 @@
 """The error of a solution against the exact one."""
 
 import math
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from fdrun.arrays import Floats, Ints, largest
 from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.ghosts import rows_near_edges
 from fdrun.operators.reconstruction import Reconstruction
 from fdrun.operators.stencil import centred
@@ -22,14 +22,14 @@ OF_GRADIENT = ("grad_max", "h1")
 Numbers = dict[str, float | None]
 
 
-@dataclass(frozen=True)
+@immutable
 class LargestError:
     point: list[float]
     place: Literal["boundary", "interface", "interior"]
     """`boundary` and `interface` mean that the node's stencil reaches that edge."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Errors:
     field: Floats
     norms: Numbers

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from fdrun.arrays import Floats, show_point
+from fdrun.immutable import immutable
 from fdrun.measures.integrands import Integrand
 from fdrun.measures.measurement import Measurement
 from fdrun.problems.diffusion import Problem
@@ -15,7 +15,7 @@ from fdrun.problems.diffusion import Problem
 _CANCELLED = 1e-3
 
 
-@dataclass(frozen=True)
+@immutable
 class Quantity:
     name: str
     meaning: str

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
+from fdrun.immutable import immutable
 
 Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """From places on a lattice and the number of each one's start, points and their heights.
@@ -46,7 +47,7 @@ class Peak:
         return cls(float(heights.max()), points[:, heights.argmax()])
 
 
-@dataclass(frozen=True)
+@immutable
 class Look:
     """One lattice around each of some centres."""
 

@@ -7,18 +7,18 @@ everything with η is zero.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import NORMAL
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 
 
-@dataclass(frozen=True)
+@immutable
 class Frame:
     """Local coordinates at points of a curve."""
 

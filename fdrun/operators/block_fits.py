@@ -7,7 +7,6 @@ alone, so a shelf can keep them for other fields.
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +17,7 @@ from fdrun.geometry import shelf
 from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.block_weights import Fitter, Weights
 from fdrun.operators.polynomials import Basis
 
@@ -26,7 +26,7 @@ _SAME_PLACE = 2048
 _FITS_AT_ONCE, _MONOMIALS_AT_ONCE = 1024, 100_000
 
 
-@dataclass(frozen=True)
+@immutable
 class _Batch:
     """Fits that are made together."""
 

@@ -6,13 +6,14 @@ again and again, and its weights are worked out once.
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches, subset
 from fdrun.geometry.clouds import Clouds, gather, radius_for
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.polynomials import Basis, coefficient_count, inverses
 
 _MOST_VARIANCE = 1e4
@@ -24,7 +25,7 @@ _MOST_REFINEMENTS, _SMALL_DEFECT = 3, 1e-7
 """A refinement squares the defect, so one from below this leaves only round-off."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Weights:
     """Some fits: their leading coefficients, as weights on each sample less the anchor's value."""
 
@@ -52,7 +53,7 @@ class Weights:
         coefficients[self.fits, : leading.shape[1]] = leading
 
 
-@dataclass(frozen=True)
+@immutable
 class _Samples:
     """What each fit is made to match. All but the last have the shape (fits, samples)."""
 
@@ -63,7 +64,7 @@ class _Samples:
     anchor_offsets: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Fitter:
     cut: Cut
     held: Bools

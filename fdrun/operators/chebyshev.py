@@ -2,16 +2,16 @@
 
 import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.typing import NDArray
 
 from fdrun.arrays import Floats
+from fdrun.immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class Rule:
     points: Floats
     """Rising from 0 to 1."""

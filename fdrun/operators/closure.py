@@ -11,12 +11,12 @@ The sharp fits of `fit_attempts` are checked for growth too. If a mode grows, no
 """
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Ints, distinct, show_point
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.edge_fits import FULL, Fits, too_few_nodes, try_sites
 from fdrun.operators.elimination import (
     EdgeConditions,
@@ -41,7 +41,7 @@ _PARALLEL = np.cos(np.radians(10))
 """Edges that face each other more squarely than this form a passage, and not a wedge."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Closure:
     ghosts: Ghosts
     """Their data are the wall's value or g at each crossing; then, with materials, q at each."""

@@ -14,7 +14,6 @@ can do better with the conditions on the edges around it.
 
 import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.crossings import Crossings
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.operators.fit_attempts import ELONGATION, Attempt, attempts
 from fdrun.operators.fit_attempts import FULL as FULL
 from fdrun.operators.fit_attempts import WIDENED as WIDENED
@@ -46,7 +46,7 @@ _CACHED_ENTRIES = 100_000
 """Those that are fitted at one time, to stay within the processor's cache."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Sites:
     """Where polynomials are wanted."""
 
@@ -78,7 +78,7 @@ class Sites:
         return Sites(*parts, self.ghosts[:, which], self.needs_slope[which], self.penalty[which])
 
 
-@dataclass(frozen=True)
+@immutable
 class Fits:
     """Weights on the differences U - u_c, for some of the sites."""
 

@@ -25,6 +25,7 @@ from fdrun.arrays import Bools, Floats, Ints, show_point
 from fdrun.errors import SolveError, quote
 from fdrun.geometry.clouds import nearest_unknowns
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.edge_fits import Fits, Sites, weight_rows
 from fdrun.operators.ghosts import Ghosts
 from fdrun.operators.operator import Sparse, combine, sparse_rows, stacked
@@ -54,7 +55,7 @@ class EdgeConditions:
     """At a periodic wall, the step to the opposite wall; elsewhere 0."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Edges:
     """The sites: first one for each crossing, then the far sides that are not crossings."""
 
@@ -81,7 +82,7 @@ class Edges:
         return self.cut.grid.size + len(self.cut.crossings) * min(self.cut.partition.count, 2)
 
 
-@dataclass(frozen=True)
+@immutable
 class Polynomials:
     """At each site, each ghost and last h dP/dn, as weights · (nodes, data) + on_trace · u_c."""
 

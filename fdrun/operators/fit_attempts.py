@@ -10,11 +10,11 @@ comes the usual fit, and after it:
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.geometry.clouds import radius_for
+from fdrun.immutable import immutable
 from fdrun.operators.polynomials import coefficient_count
 
 FULL, WIDENED = "full", "widened"
@@ -33,7 +33,7 @@ _SHARP_FROM_DEGREE = 7
 """That of lsq6. At lower orders the stencil's own error matters as much as the slopes'."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Attempt:
     step: str
     degree: int

@@ -3,12 +3,12 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from fdrun.arrays import Floats, Ints, subset
+from fdrun.immutable import immutable
 
 _FEW_MONOMIALS = 12
 """Up to this many, a call to LAPACK for each cloud costs more than its arithmetic."""
@@ -43,7 +43,7 @@ def _monomials(dimension: int, degree: int) -> tuple[list[tuple[slice, slice, in
     return runs, slopes
 
 
-@dataclass(frozen=True)
+@immutable
 class Basis:
     """Monomials in coordinates that make each cloud round and centred, for good conditioning."""
 
@@ -128,7 +128,7 @@ class Basis:
         return np.asarray(np.einsum("cij,ick->jck", self.whitening, local))
 
 
-@dataclass(frozen=True)
+@immutable
 class NormalEquations:
     """The normal equations of fits, solved with a step of iterative refinement.
 

@@ -7,7 +7,7 @@ annihilated exactly, which keeps round-off from growing like 1/h².
 """
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from fdrun.formulas import Formula
 from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.cut import Cut
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.operators.fornberg import fornberg
 from fdrun.problems.diffusion import Problem
 
@@ -30,7 +31,7 @@ def centred(order: int) -> tuple[Ints, Floats, Floats]:
     return offsets[keep], (first - first[::-1])[keep] / 2, (second + second[::-1])[keep] / 2
 
 
-@dataclass(frozen=True)
+@immutable
 class Term:
     """coefficient · Σ_k weights[k] (u[node + distances[k] · step] - u[node])"""
 
@@ -40,7 +41,7 @@ class Term:
     weights: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Stencil:
     grid: Grid
     order: int

@@ -14,13 +14,13 @@ Its ghosts and its slope are then sums Σ w_i (U_i - u_c) + Σ w_j (r_j - a_j u_
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches
 from fdrun.geometry.clouds import Clouds, gather
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.edge_fits import (
     Sites,
     amplification,
@@ -45,7 +45,7 @@ _LARGEST_AMPLIFICATION = 4
 _BATCH_ENTRIES = 400_000
 
 
-@dataclass(frozen=True)
+@immutable
 class Conditions:
     """At each site, a u + b h du/dn = r, scaled so that |a| + |b| = 1."""
 
@@ -58,7 +58,7 @@ class Conditions:
     """The degree up to which the condition is exact on polynomials."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Attempt:
     degree: int
     nodes: int
@@ -67,7 +67,7 @@ class Attempt:
     radius: int
 
 
-@dataclass(frozen=True)
+@immutable
 class WedgeFits:
     sites: Ints
     nodes: Ints

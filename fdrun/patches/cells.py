@@ -1,15 +1,15 @@
 """Boxes of one size, as a search by repeated halving holds them."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class Cells:
     low: Floats
     size: Floats

@@ -20,6 +20,7 @@ import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas.formula import Points
+from fdrun.immutable import immutable
 from fdrun.problems.diffusion import Problem
 
 MOST_SLANT = 0.6
@@ -37,7 +38,7 @@ _POINTS_PER_STEP = 0.12
 _FEWEST_POINTS, _MOST_POINTS = 5, 96
 
 
-@dataclass(frozen=True)
+@immutable
 class Resolution:
     """A patch is refined along with the grid around it, and kept a little more accurate."""
 
@@ -54,7 +55,7 @@ class Resolution:
         return cls(digits, _POINTS_PER_STEP * steps ** (order / 6))
 
 
-@dataclass(frozen=True)
+@immutable
 class Ring:
     """A range of t. Its own coordinate runs from 0 to 1, in proportion to log(t - origin)."""
 
@@ -75,7 +76,7 @@ class Ring:
         return np.asarray(np.log1p((depth - self.outer) / (self.outer - self.origin)) / self.span)
 
 
-@dataclass(frozen=True)
+@immutable
 class RingMesh:
     ring: Ring
     along: int
@@ -88,7 +89,7 @@ def bounded(points: float) -> int:
     return min(max(round(points), _FEWEST_POINTS), _MOST_POINTS)
 
 
-@dataclass(frozen=True)
+@immutable
 class Seam:
     """A side that is an edge, between the sectors of these numbers."""
 

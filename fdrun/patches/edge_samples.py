@@ -2,19 +2,20 @@
 them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas import Formula
+from fdrun.immutable import immutable
 from fdrun.patches.cells import Cells
 from fdrun.problems.diffusion import Problem
 
 _NEWTON_STEPS = 10
 
 
-@dataclass(frozen=True)
+@immutable
 class Samples:
     """Points at which one of the functions that bound the shape is zero."""
 

@@ -8,7 +8,6 @@ nodes, and then a lower degree.
 
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from fdrun.arrays import Bools, Floats, Ints, batches, show_point
 from fdrun.errors import SolveError
 from fdrun.geometry.clouds import gather, nearest_unknowns, radius_for
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.fornberg import fornberg
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.polynomials import Basis, NormalEquations, coefficient_count
@@ -81,7 +81,7 @@ def _by_windows(cut: Cut, points: Floats, side: Ints, width: int) -> Iterator[Pa
             yield which[good], sparse_rows(nodes[good], weights, grid.size)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Attempt:
     degree: int
     nodes: int

@@ -1,11 +1,12 @@
 """Places at which the grid must be finer, and by how many halvings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
+from fdrun.immutable import immutable
 
 MOST_LEVELS = 22
 """After this many halvings, round-off in the coordinates is a visible share of a step."""
@@ -18,7 +19,7 @@ SAMPLE_STEPS = 2
 """An edge that needs a finer grid is sampled at least once in this many of that grid's steps."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Needs:
     points: Floats
     level: Ints

@@ -1,20 +1,20 @@
 """The patches of a composite, their places in a vector."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.shelf import Itself, kept
+from fdrun.immutable import immutable
 from fdrun.patches.nest import Nest
 from fdrun.patches.placement import Layout
 from fdrun.patches.rows import groups
 from fdrun.patches.spectral import Spectral
 
 
-@dataclass(frozen=True)
+@immutable
 class Patchwork:
     """They are numbered as in the layout: the base grid, the nested grids, the fans and bands."""
 

@@ -14,6 +14,7 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, subset
 from fdrun.formulas.formula import Points
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.patches.chart import Chart
 from fdrun.patches.fan import Fan
 from fdrun.patches.plan import Plan, plan_for
@@ -55,7 +56,7 @@ class Core:
         return self.chart.share(points) < self.share
 
 
-@dataclass(frozen=True)
+@immutable
 class Layout:
     zones: tuple[Zone, ...]
     """The base grid, and then the nested grids from the coarsest."""

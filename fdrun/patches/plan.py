@@ -8,12 +8,12 @@ left out, and listed.
 import math
 import weakref
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.patches.band import Band
 from fdrun.patches.collar import Collar, collars
 from fdrun.patches.edge_samples import material_at
@@ -44,7 +44,7 @@ _IDLE_NODES = 50
 _MOST_FANS = 200
 
 
-@dataclass(frozen=True)
+@immutable
 class Plan:
     reference: Grid
     periodic: tuple[int, ...]

@@ -10,13 +10,14 @@ cannot. So each such function is followed by itself, in the cells where its boun
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas import Formula
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.patches.cells import Cells
 from fdrun.patches.edge_samples import Samples, in_wedge, material_at, thickness, zeros_near
 from fdrun.patches.fan import Fan
@@ -42,7 +43,7 @@ _LEFT_TO_FAN = 0.6
 """Within this share of a fan's radius, no grid has to resolve anything."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Layers:
     """The samples at which a material is too thin for the grid."""
 
@@ -54,7 +55,7 @@ class Layers:
     """The halvings that would resolve it."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Features:
     bends: Needs
     layers: Needs

@@ -11,7 +11,6 @@ spectral_rows.py holds the equations.
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +18,7 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints, batches, subset
 from fdrun.geometry.shelf import Itself, kept, kept_if_room
+from fdrun.immutable import immutable
 from fdrun.operators.chebyshev import Rule, rule
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.patches.chart import Chart, Resolution, Ring
@@ -29,7 +29,7 @@ _ON_POINT = 1e-40
 """It stands for an offset of zero from a point, whose own value then outweighs the others."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Panel:
     """One sector of one ring."""
 
@@ -195,7 +195,7 @@ class Spectral:
                 yield panel, which, panel.ring.along(depth[which]), across[which]
 
 
-@dataclass(frozen=True)
+@immutable
 class _Reading:
     """The barycentric formula at some points of a panel, with the division left to the end."""
 

@@ -7,18 +7,18 @@ only if some equation uses the node. The others are read from the patch once it 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse
 from fdrun.patches.patchwork import Patchwork
 from fdrun.patches.rows import Rows, shifted
 
 
-@dataclass(frozen=True)
+@immutable
 class Rim:
     """Some entries of a vector, with their places and materials."""
 
@@ -30,7 +30,7 @@ class Rim:
         return Rim(self.entries[which], self.points[:, which], self.side[which])
 
 
-@dataclass(frozen=True)
+@immutable
 class Ties:
     entries: Ints
     blocks: list[Sparse]

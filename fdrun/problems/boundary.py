@@ -1,7 +1,6 @@
 """Boundary conditions, all in the form a u + b du/dn = value."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,13 +8,14 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, show_point, subset
 from fdrun.errors import IllPosedError
 from fdrun.geometry.region import EDGE, Region
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 
 ConditionKind = Literal["dirichlet", "neumann", "robin", "periodic"]
 _SQUARELY = 1 - 1e-9
 
 
-@dataclass(frozen=True)
+@immutable
 class Condition:
     kind: ConditionKind
     a: Data
@@ -39,7 +39,7 @@ def by_precedence(conditions: tuple[Condition, ...]) -> list[tuple[int, Conditio
     return sorted(enumerate(conditions), key=lambda pair: not pair[1].implied)
 
 
-@dataclass(frozen=True)
+@immutable
 class Boundary:
     """The conditions at some points of the boundary. The first whose `where` holds applies."""
 

@@ -13,17 +13,18 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints, show_point
 from fdrun.errors import IllPosedError
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 
 
-@dataclass(frozen=True)
+@immutable
 class Contact:
     between: tuple[int, int]
     """The two materials, the lower number first."""
     resistance: Data
 
 
-@dataclass(frozen=True)
+@immutable
 class Coupling:
     """g and q are each the difference of a quantity that has one formula in each material.
 

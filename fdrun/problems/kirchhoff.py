@@ -9,7 +9,6 @@ and a conservative scheme stays so. Otherwise that term is a source, and a flux 
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +18,7 @@ from fdrun.errors import IllPosedError
 from fdrun.formulas import Formula
 from fdrun.formulas.antiderivative import antiderivative, factors
 from fdrun.formulas.expression import NORMAL
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.sites import Sites, rewritten
 from fdrun.problems.time_factors import at_time, with_number
@@ -32,7 +32,7 @@ _LOOKS = 16
 """The values between u₀ and u at which beta must be positive too."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Kirchhoff:
     beta: Data
     reference: Data

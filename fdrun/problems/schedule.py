@@ -9,7 +9,6 @@ exp(-((t - 5)/0.001)^2) is found though every sample of it is zero.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from fdrun.formulas.expression import variables, walk
 from fdrun.formulas.functions import ELEMENTARY
 from fdrun.formulas.intervals import Bounds, on_intervals
 from fdrun.formulas.program import Program, on_arrays
+from fdrun.immutable import immutable
 from fdrun.problems.switches import Places, branch_levels, switch_times, too_many_steps
 from fdrun.problems.time_factors import Factors, time_factors
 
@@ -46,7 +46,7 @@ _SHORTEST = 1e-40
 _CURVED = {*ELEMENTARY, "div", "pow", "atan2", "hypot"} - {"abs", "floor"}
 
 
-@dataclass(frozen=True)
+@immutable
 class Schedule:
     edges: Floats
     """The ends of the stretches, from 0 to the end time."""

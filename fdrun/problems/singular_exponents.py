@@ -14,13 +14,14 @@ eigenvalues are counted by Prüfer's phase, which rises with lambda, so none is 
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+
+from fdrun.immutable import immutable
 
 _BISECTIONS = 52
 _NO_OPENING = 1e-6
 
 
-@dataclass(frozen=True)
+@immutable
 class Wedge:
     """Sectors in perfect contact with each other."""
 

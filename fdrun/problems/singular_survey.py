@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +12,7 @@ from fdrun.formulas.expression import NORMAL, variables
 from fdrun.geometry.corners import Corner, Drawing
 from fdrun.geometry.corners_branches import apexes, seams
 from fdrun.geometry.corners_curves import search_window
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular_exponents import Wedge
@@ -22,7 +22,7 @@ NARROW = 0.05
 """The opening below which a sector may be a cusp, if its sides' angles are only approximate."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Surroundings:
     rays: tuple[Ray, ...]
     sectors: tuple[Sector, ...]
@@ -62,7 +62,7 @@ class Surroundings:
                 yield condition, sign if rise > 0 else -sign
 
 
-@dataclass(frozen=True)
+@immutable
 class Survey:
     problem: Problem
 

@@ -22,6 +22,7 @@ import numpy as np
 from fdrun.arrays import Floats, Ints, largest
 from fdrun.formulas import Formula
 from fdrun.formulas.expression import COORDINATES, NORMAL
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.singular_places import Ray, Sector
@@ -39,7 +40,7 @@ _NO_SPECIAL_NUMBER = 1.3719
 """It stands for an unknown eigenvalue, and must not cancel a typed sigma."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Equations:
     """One condition, as a series that must vanish: the sum of blocks[k] @ c[k], less `data`."""
 
@@ -52,7 +53,7 @@ class _Equations:
     """If this is the differential equation, the sector in which it holds."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Trace:
     """A ray, as series in the distance along it (and in 3D, along the edge)."""
 

@@ -12,10 +12,11 @@ import numpy as np
 from fdrun.arrays import Bools, Floats, Ints, Nodal
 from fdrun.formulas import Formula
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 
 
-@dataclass(frozen=True)
+@immutable
 class Sites:
     """Points of given materials. `normal` and `nudge` are as in `Data.at`."""
 

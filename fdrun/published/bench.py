@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from fdrun.config import bundled
 from fdrun.config.loading import load
 from fdrun.errors import SolveError
+from fdrun.immutable import immutable
 from fdrun.kinds import Case
 from fdrun.methods.base import Method
 from fdrun.study.records import Field, Run
@@ -15,7 +15,7 @@ from fdrun.study.results import Study
 from fdrun.study.runner import run_study
 
 
-@dataclass(frozen=True)
+@immutable
 class Solved:
     case: Case
     method: Method

@@ -1,21 +1,21 @@
 """The sources, their tables and figures, and the bundled config that computes each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from fdrun.errors import ConfigError, nearest, quote
+from fdrun.immutable import immutable
 
 FIGURE = "figure-"
 
 
-@dataclass(frozen=True)
+@immutable
 class Source:
     authors: str
     work: str
     remark: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Entry:
     id: str
     config: str

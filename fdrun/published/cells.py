@@ -6,10 +6,10 @@ printed.csv holds them. A cell's `kind` is its verdict when the computed value i
 import csv
 import functools
 import itertools
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fdrun.immutable import immutable
 from fdrun.published.bench import Bench
 from fdrun.published.catalogue import Entry
 from fdrun.study.records import Run
@@ -32,7 +32,7 @@ _SOLVERS: dict[str, tuple[dict[str, Any], str]] = {
 """For the measures that are not errors: the solver to use, and what to read from its report."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Printed:
     table: str
     method: str
@@ -46,7 +46,7 @@ class Printed:
     explanation: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Cell:
     printed: Printed
     run: Run

@@ -1,13 +1,13 @@
 """What comes of recomputing one table or figure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from fdrun.immutable import immutable
 from fdrun.published.cells import Cell
 from fdrun.report.figures.chart import Panel
 
 
-@dataclass(frozen=True)
+@immutable
 class Check:
     """A comparison that is not a cell of a printed table."""
 
@@ -17,7 +17,7 @@ class Check:
     holds: bool
 
 
-@dataclass(frozen=True)
+@immutable
 class Finding:
     cells: Sequence[Cell] = ()
     checks: Sequence[Check] = ()

@@ -1,11 +1,11 @@
 """A finished comparison with the sources."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fdrun.errors import SolveError
+from fdrun.immutable import immutable
 from fdrun.published import disc_figures, heat_figures, layout, line_figures
 from fdrun.published.bench import Bench
 from fdrun.published.catalogue import Entry
@@ -26,7 +26,7 @@ _KEYS = ("table", "method", "n", "measure", "published", "computed", "verdict")
 _TITLE = "Published results, recomputed"
 
 
-@dataclass(frozen=True)
+@immutable
 class Reproduction:
     findings: Mapping[Entry, Finding]
 

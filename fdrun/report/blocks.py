@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from fdrun.arrays import batches
+from fdrun.immutable import immutable
 
 NUMBER = re.compile(r"(-?[0-9]+\.?[0-9]*)(?:e([-+]?[0-9]+))?")
 NOTHING = "-"
@@ -19,24 +20,24 @@ Rectangle = tuple[float, float, float, float]
 """Left, top, width and height."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Heading:
     text: str
     level: int = 2
 
 
-@dataclass(frozen=True)
+@immutable
 class Paragraph:
     text: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Items:
     title: str
     items: Sequence[str]
 
 
-@dataclass(frozen=True)
+@immutable
 class Table:
     title: str
     head: Row
@@ -81,7 +82,7 @@ class Table:
         return [*(replace(part, notes=()) for part in parts[:-1]), parts[-1]]
 
 
-@dataclass(frozen=True)
+@immutable
 class Picture:
     name: str
     """The stem of its files."""

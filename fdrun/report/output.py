@@ -4,11 +4,12 @@ The page gives the answer and its picture first, then the evidence, and then the
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from pathlib import Path
 from typing import Any
 
 from fdrun.config.experiment import Experiment
+from fdrun.immutable import immutable
 from fdrun.report.blocks import (
     Block,
     Heading,
@@ -43,7 +44,7 @@ _OPEN_TABLES = 4
 """More tables than this are folded away on the page."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Gallery:
     """Draws charts and writes their files; with no suffixes, it does nothing."""
 

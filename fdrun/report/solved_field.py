@@ -17,6 +17,7 @@ from fdrun.config.experiment import Experiment
 from fdrun.errors import ConfigError
 from fdrun.formulas.expression import COORDINATES
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.measures.level import with_zero_mean
 from fdrun.measures.measurement import Measurement
 from fdrun.methods.base import Method
@@ -35,7 +36,7 @@ _SAMPLES = 30_000
 """The points at which a solution with patches is sampled for its picture."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Origin:
     """The run that a field came from."""
 

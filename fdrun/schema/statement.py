@@ -2,12 +2,12 @@
 
 import operator
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 from fdrun.formulas import Expr
 from fdrun.formulas.collecting import collected
 from fdrun.formulas.expression import COORDINATES, number
 from fdrun.formulas.printing import CUT_OFF, as_typed, digits, to_text
+from fdrun.immutable import immutable
 from fdrun.problems import derived
 from fdrun.problems.boundary import Condition
 from fdrun.problems.data import Data
@@ -30,7 +30,7 @@ _LONGEST, _START = 1500, 200
 TYPED, DEFAULT, DERIVED, IMPLIED = "typed", "default", "derived from exact", "implied by exact"
 
 
-@dataclass(frozen=True)
+@immutable
 class Fact:
     key: str
     symbol: str
@@ -44,7 +44,7 @@ def _shown(text: str) -> str:
     return text if len(text) <= _LONGEST else text[:_START] + CUT_OFF
 
 
-@dataclass(frozen=True)
+@immutable
 class Statement:
     """The parts from which a kind states its problem."""
 

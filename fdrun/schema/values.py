@@ -6,7 +6,7 @@ import math
 import re
 import typing
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Annotated, Any
 
 from pydantic import (
@@ -27,13 +27,14 @@ from fdrun.formulas.binding import Budget
 from fdrun.formulas.expression import COORDINATES, NORMAL
 from fdrun.formulas.parser import edge_name
 from fdrun.geometry.grid import Box
+from fdrun.immutable import immutable
 from fdrun.registry import Plugin, Registry, default_of
 
 REGIONS = ("region", "wall")
 """The roles in which a formula is a condition. One on the boundary may name the box's walls."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Scope:
     """What the formulas of one problem may refer to."""
 
@@ -171,7 +172,7 @@ Lowered = BeforeValidator(lowered)
 Whole = BeforeValidator(whole)
 
 
-@dataclass(frozen=True)
+@immutable
 class UnknownKey:
     """Stands in for the value of a key that is not known, to carry the keys that are."""
 

@@ -8,11 +8,12 @@ from typing import Protocol
 import numpy as np
 
 from fdrun.arrays import Floats
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.registry import Plugin, Registry
 
 
-@dataclass(frozen=True)
+@immutable
 class Solved:
     values: Floats
     """A vector, as the operator takes it."""

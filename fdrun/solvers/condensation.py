@@ -19,6 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, distinct
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse
 from fdrun.solvers.panels import ColumnSolve, DenseFactors, panel_solver, same_product, trial_vector
 
@@ -31,7 +32,7 @@ _FEW_TIED = 0.15
 """Substituting a smaller share of the unknowns costs more than it saves."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Block:
     """A block of a chain, once the blocks before it are eliminated."""
 

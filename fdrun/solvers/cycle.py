@@ -10,13 +10,13 @@ every dimension-th level: those between merely pass values on. The coarsest is s
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun import clock, threads
 from fdrun.arrays import Floats, largest
 from fdrun.errors import IllPosedError, SolveError
+from fdrun.immutable import immutable
 from fdrun.solvers.band import as_band
 from fdrun.solvers.coarsening import coarse_shape, coarsen
 from fdrun.solvers.direct import factorise
@@ -51,7 +51,7 @@ _SLABS_PER_PART = 32
 """A part must be much thicker than the wedges that smoothing leaves at its ends."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Level:
     bulk: BulkRows
     listed: ListedRows

@@ -7,7 +7,6 @@ Otherwise it is SuperLU's.
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +15,7 @@ from scipy.sparse.linalg import splu
 
 from fdrun.arrays import Floats, Ints, largest, take
 from fdrun.errors import IllPosedError, SolveError
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Operator, Sparse
 from fdrun.operators.stencil_rows import stencil_rows
 from fdrun.solvers.band import as_band
@@ -101,7 +101,7 @@ def _with_irregular_rows_last(operator: Operator) -> tuple[Ints, Sparse]:
     return unknowns, matrix
 
 
-@dataclass(frozen=True)
+@immutable
 class Structure:
     """What is known of a matrix beside its entries."""
 

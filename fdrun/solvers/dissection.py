@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, subset
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse
 
 _LEAF = 128
@@ -21,7 +22,7 @@ _SAMPLE = 400
 """Cuts are compared on at least this many of a set's unknowns, or on all."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Part:
     unknowns: Ints
     children: int

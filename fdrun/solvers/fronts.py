@@ -11,17 +11,17 @@ SuperLU. It pivots within each F_PP only, so the caller must check what it gives
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from fdrun.arrays import Floats, Ints, distinct
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse
 from fdrun.solvers.dissection import dissect
 
 
-@dataclass(frozen=True)
+@immutable
 class _Front:
     """Unknowns are numbered in their order of elimination."""
 
@@ -36,7 +36,7 @@ class _Front:
     """The later unknowns that its rows use, and F_PP⁻¹ F_PB."""
 
 
-@dataclass(frozen=True)
+@immutable
 class _Update:
     rows: Ints
     columns: Ints

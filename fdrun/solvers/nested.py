@@ -12,11 +12,12 @@ from scipy import sparse
 
 from fdrun.arrays import Floats, Ints
 from fdrun.clock import load
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Extras, Operator, Sparse
 from fdrun.solvers.krylov import LinearMap
 
 
-@dataclass(frozen=True)
+@immutable
 class Likeness:
     """Rows and columns are the entries of a vector."""
 

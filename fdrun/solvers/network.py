@@ -13,7 +13,7 @@ wherever beta varies, are listed with their own. Directions are numbered 2·axis
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Bools, Floats, Ints, Nodal, take
+from fdrun.immutable import immutable
 from fdrun.operators.cut_cells import CutCellOperator
 from fdrun.operators.operator import Operator, Sparse
 
@@ -44,7 +45,7 @@ class Conductances(NamedTuple):
     leak: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Network:
     bulk: Bools
     """The nodes with the shared conductances. The first and last of each axis are never in use."""

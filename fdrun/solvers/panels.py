@@ -12,12 +12,12 @@ other panel gets a dense LU.
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
 
 from fdrun.arrays import Floats
+from fdrun.immutable import immutable
 from fdrun.operators.chebyshev import rule
 from fdrun.operators.operator import Sparse
 
@@ -36,7 +36,7 @@ def panel_solver(matrix: Sparse, shape: tuple[int, ...]) -> ColumnSolve:
     return separated or DenseFactors.of(matrix.toarray(order="F"))
 
 
-@dataclass(frozen=True)
+@immutable
 class DenseFactors:
     """The LU factors of a matrix whose rows were first scaled alike."""
 

@@ -15,6 +15,7 @@ from fdrun.config.experiment import Experiment, Variant
 from fdrun.drivers.solution import Observer, Solution
 from fdrun.errors import FdrunError, IllPosedError, SolveError
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.kinds import Case
 from fdrun.measures import roundoff
 from fdrun.measures.balance import imbalance, scheme_totals
@@ -48,7 +49,7 @@ class Task:
     n: int
 
 
-@dataclass(frozen=True)
+@immutable
 class Outcome:
     run: Run
     field: Field | None = None

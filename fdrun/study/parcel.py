@@ -8,13 +8,13 @@ import functools
 import json
 import socket
 from collections.abc import Generator
-from dataclasses import dataclass
 from typing import Protocol
 
 from fdrun.config import plugins
 from fdrun.config.experiment import Experiment
 from fdrun.config.loading import load
 from fdrun.errors import ConfigError, SolveError
+from fdrun.immutable import immutable
 from fdrun.study.likeness import left_side
 from fdrun.study.one_run import Outcome, Task, compute, failure
 from fdrun.study.reuse import Reuse
@@ -28,7 +28,7 @@ class Started(Protocol):
         """Is told which run is going, and how far in time it has come."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Parcel:
     version: str
     source: str

@@ -9,13 +9,14 @@ import numpy as np
 
 from fdrun.arrays import Floats, Ints
 from fdrun.formulas.expression import COORDINATES
+from fdrun.immutable import immutable
 from fdrun.measures.history import History
 from fdrun.measures.norms import LargestError, Numbers
 
 Trend = Literal["monotone", "oscillating", "diverging", "round-off"]
 
 
-@dataclass(frozen=True)
+@immutable
 class SolverReport:
     name: str
     iterations: int | None = None
@@ -91,7 +92,7 @@ class Run:
         return cls(**data | nested)
 
 
-@dataclass(frozen=True)
+@immutable
 class Estimate:
     """What a ladder says about one quantity, with no exact solution."""
 
@@ -115,7 +116,7 @@ class Summary:
     estimates: dict[str, Estimate | None]
 
 
-@dataclass(frozen=True)
+@immutable
 class Verdict:
     """One check of an `expect` block."""
 

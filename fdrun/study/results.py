@@ -1,15 +1,16 @@
 """A finished study."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from fdrun.config.experiment import Experiment, Variant
+from fdrun.immutable import immutable
 from fdrun.study.records import Field, Run, Summary, Verdict, to_json
 from fdrun.version import FORMAT
 
 
-@dataclass(frozen=True)
+@immutable
 class Series:
     """One method's runs at one point of the sweep, from coarse to fine."""
 
@@ -25,7 +26,7 @@ class Series:
         return next((run for run in reversed(self.runs) if run.status == "ok"), None)
 
 
-@dataclass(frozen=True)
+@immutable
 class Study:
     experiment: Experiment
     series: list[Series]

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from fdrun import machine
@@ -11,6 +11,7 @@ from fdrun.config.consistency import named_by
 from fdrun.config.document import refuse
 from fdrun.config.experiment import Experiment, with_values
 from fdrun.errors import SolveError, in_problem
+from fdrun.immutable import immutable
 from fdrun.study import diagnosis, executors, memory
 from fdrun.study.admission import admit
 from fdrun.study.histories import with_history_bars
@@ -30,7 +31,7 @@ _MEMORY_SHARE = 0.25
 """Of the free memory, what a search for a tolerance may plan to use. The estimates are rough."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Listener:
     """What the caller is told while the study runs."""
 

@@ -3,11 +3,11 @@
 import bisect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 from fdrun import limits
 from fdrun.checks.peclet import resolving_intervals
 from fdrun.config.experiment import Variant
+from fdrun.immutable import immutable
 from fdrun.methods.base import Method
 from fdrun.study.bars import limiting_places, order_far_from
 from fdrun.study.estimates import fitted_order
@@ -26,7 +26,7 @@ _BEYOND_REACH = 3
 _MOST_GRIDS = 24
 
 
-@dataclass(frozen=True)
+@immutable
 class Shortfall:
     """The watched number that is furthest from the tolerance."""
 
@@ -36,7 +36,7 @@ class Shortfall:
     at_round_off: bool = False
 
 
-@dataclass(frozen=True)
+@immutable
 class Decision:
     next_grid: int | None = None
     met: bool = False

@@ -8,9 +8,9 @@ of another solver's table: the digits that were not printed, and the scheme's fo
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from fdrun.errors import quote
+from fdrun.immutable import immutable
 from fdrun.study.estimates import estimate, fitted_order
 from fdrun.study.records import Estimate
 from fdrun.verify.gci import celik
@@ -33,7 +33,7 @@ _ROUND_OFF = 1e-13
 """An error below it that has stopped falling is the noise of double precision."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Errors:
     series: Series
     order: float | None
@@ -44,7 +44,7 @@ class Errors:
     warnings: Sequence[str]
 
 
-@dataclass(frozen=True)
+@immutable
 class Values:
     series: Series
     estimate: Estimate | None

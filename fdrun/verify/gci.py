@@ -15,16 +15,17 @@ grid to grid, so the result says which sign stood between them.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from scipy.optimize import brentq
+
+from fdrun.immutable import immutable
 
 _SAFETY = 1.25
 _BRACKETS = (1e-3, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 20, 40)
 """The lowest root between two of these is the order."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Celik:
     order: float
     extrapolated: float

@@ -8,12 +8,12 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
 from fdrun import limits
 from fdrun.errors import ConfigError, nearest, quote
+from fdrun.immutable import immutable
 from fdrun.verify import names, numerals
 from fdrun.verify.numerals import COMMA, POINT, Cell, is_number, number
 from fdrun.verify.sheet import Column, Sheet
@@ -29,7 +29,7 @@ _POWERS = (0.2, 5)
 _GAP = re.compile(r"[-–—?*]*|[-+]?(nan|inf(inity)?)|n/?a|null|none|#.*", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@immutable
 class Choices:
     """What the user said about the table. The rest is found from the columns' names."""
 
@@ -44,7 +44,7 @@ class Choices:
     """`point` or `comma`."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Series:
     name: str
     kind: Kind
@@ -55,7 +55,7 @@ class Series:
         return [float(value) for value in self.typed]
 
 
-@dataclass(frozen=True)
+@immutable
 class Ladder:
     """Every list runs from the finest grid to the coarsest."""
 

@@ -8,10 +8,10 @@ import re
 import sys
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
 from fdrun.errors import ConfigError, quote
+from fdrun.immutable import immutable
 
 POINT, COMMA = ".", ","
 MARKS = {"point": POINT, "comma": COMMA}
@@ -37,7 +37,7 @@ _DOUBLE_PRECISION = 4 * sys.float_info.epsilon
 """However many digits were printed, a solver's arithmetic spoils the last two bits or more."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Cell:
     text: str
     place: str

@@ -10,11 +10,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from fdrun import limits
 from fdrun.config.reading import decode
 from fdrun.errors import ConfigError, quote
+from fdrun.immutable import immutable
 from fdrun.verify import names
 from fdrun.verify.numerals import Cell, is_number
 
@@ -36,14 +36,14 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\s\[(]*[\])](?!\S))?)')
 """Between spaces: text in quotes, or a word with its unit."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Column:
     name: str
     cells: Sequence[Cell]
     role: names.Role
 
 
-@dataclass(frozen=True)
+@immutable
 class Sheet:
     source: str
     columns: Sequence[Column]
@@ -51,7 +51,7 @@ class Sheet:
     warnings: Sequence[str]
 
 
-@dataclass(frozen=True)
+@immutable
 class _Line:
     number: int
     text: str

@@ -1,10 +1,10 @@
 """A table from its bytes to its findings, and those as JSON."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from fdrun.errors import ConfigError
+from fdrun.immutable import immutable
 from fdrun.verify.analysis import Errors, Values, analyse_errors, analyse_values, ladder_warnings
 from fdrun.verify.ladder import Choices, Ladder, read_ladder
 from fdrun.verify.sheet import read_sheet
@@ -14,7 +14,7 @@ _ORDERS = (0.1, 20)
 """The formal orders that are accepted."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Verification:
     ladder: Ladder
     formal_order: float | None

@@ -6,19 +6,20 @@ is the centred difference. Either way the rows sum to ∫ a · grad u of the mul
 that has no divergence and crosses no wall neither makes nor loses heat.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, batches
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.operators.stencil import Stencil
 from fdrun.volumes.cells import hat_slopes, hats, sides_along
 from fdrun.volumes.shares import Shares
 
 
-@dataclass(frozen=True)
+@immutable
 class Advection:
     """Its terms are given over the volume of a cell, as the rows are."""
 

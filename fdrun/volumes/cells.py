@@ -7,7 +7,6 @@ lowest node.
 
 import functools
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +16,7 @@ from fdrun.geometry.blocks import Blocks
 from fdrun.geometry.grid import Grid
 from fdrun.geometry.quadrature import Rule, Surface
 from fdrun.geometry.region import EDGE, INSIDE, OUTSIDE, Region
+from fdrun.immutable import immutable
 from fdrun.problems.boundary import Boundary
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import Interface, PeriodicWall
@@ -66,7 +66,7 @@ def cell_at(grid: Grid, points: Floats) -> Ints:
     return np.asarray(grid.strides @ np.clip(index, 0, np.array(grid.intervals)[:, None] - 1))
 
 
-@dataclass(frozen=True)
+@immutable
 class Shore:
     """Points along the edge of the materials, each seen from the material on one side."""
 
@@ -81,7 +81,7 @@ class Shore:
         return cls(points - _NUDGE * grid.roundoff * normal, weights, normal, side)
 
 
-@dataclass(frozen=True)
+@immutable
 class Period:
     """The periodic walls at the upper ends of their axes, each joined to the opposite one."""
 
@@ -106,7 +106,7 @@ class Period:
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Cells:
     grid: Grid
     whole: Bools

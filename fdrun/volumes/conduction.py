@@ -14,13 +14,13 @@ vanishes for a constant v, so none of them makes or loses heat.
 """
 
 import itertools
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, Nodal, batches, distinct, subset, take
 from fdrun.geometry.quadrature_edges import ranges
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import corners, hats, sides_along, weighted
@@ -38,7 +38,7 @@ def _ghost_share(fill: Floats, support: Floats) -> Floats:
     return np.asarray(GHOST_PENALTY * support * np.maximum(_FILLED - fill / support, 0) ** 2)
 
 
-@dataclass(frozen=True)
+@immutable
 class Links:
     """The sides of the elements along one axis, and those of the whole cells that continue them."""
 
@@ -60,7 +60,7 @@ class Links:
         return self.end[a[order]], self.start[a[order]], self.end[b[order]]
 
 
-@dataclass(frozen=True)
+@immutable
 class Conduction:
     problem: Problem
     elements: Elements

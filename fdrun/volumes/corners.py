@@ -18,7 +18,6 @@ change. So the scheme stays conservative, symmetric, and exact for such function
 On a periodic wall the patch goes on at the opposite wall, whose unknowns are moved beside the tip.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +25,7 @@ from scipy import linalg, sparse
 
 from fdrun.arrays import Floats, Ints, Nodal, distinct
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse
 from fdrun.problems.singular import singular_places
 from fdrun.volumes.cells import weighted
@@ -72,7 +72,7 @@ def _cutoff(r: Floats) -> tuple[Floats, Floats]:
     return (1 + np.cos(np.pi * x)) / 2, -np.pi / 1.4 * np.sin(np.pi * x)
 
 
-@dataclass(frozen=True)
+@immutable
 class _Patch:
     conduction: Conduction
     cut: Cut

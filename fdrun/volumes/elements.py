@@ -7,7 +7,6 @@ that a gap sets apart there. The node's own material takes the node's place in a
 unknowns are the extras, which follow the grid's.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +18,7 @@ from fdrun.geometry.cut import Cut
 from fdrun.geometry.quadrature import Rule
 from fdrun.geometry.quadrature_edges import ranges
 from fdrun.geometry.region import points_around
+from fdrun.immutable import immutable
 from fdrun.operators.operator import sparse_rows
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import Cells, cell_at, sides_along
@@ -30,7 +30,7 @@ _SEARCH = (1e-9, 1e-3)
 """In steps: how far from a point its element is looked for, if its own cell has none."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Fragments:
     """The parts of the cut cells: one for each material, or around a gap several (see `gaps`)."""
 
@@ -56,7 +56,7 @@ class Fragments:
         return ranges(first, np.searchsorted(self.key, keys, side="right") - first)
 
 
-@dataclass(frozen=True)
+@immutable
 class Elements:
     """One element for each fragment. Those of a cell that no gap separates share their unknowns."""
 

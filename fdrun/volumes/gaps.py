@@ -7,13 +7,13 @@ leaves the material through one edge, and comes back through another that faces 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, distinct
 from fdrun.geometry.levels import within
 from fdrun.geometry.quadrature_edges import Edges, Visits
+from fdrun.immutable import immutable
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import Cells, cell_at
 
@@ -43,7 +43,7 @@ def beside_gaps(cells: Cells, materials: int) -> Ints:
     return distinct(*facing)
 
 
-@dataclass(frozen=True)
+@immutable
 class Gaps:
     """The curves in some cells, and what they separate."""
 

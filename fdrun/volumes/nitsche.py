@@ -18,12 +18,12 @@ A periodic wall is an interface whose far side lies at the opposite wall, with t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from fdrun.arrays import Floats, Ints, batches
+from fdrun.immutable import immutable
 from fdrun.operators.operator import Sparse, sparse_rows
 from fdrun.problems.diffusion import Problem
 from fdrun.problems.interfaces import Interface
@@ -35,7 +35,7 @@ PENALTY = 4.0
 matrix is definite from about 1. A larger penalty adds to the error at corners."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Trace:
     """What a vector has at the points of a shore. A row is a point's weights on its element."""
 
@@ -53,7 +53,7 @@ class Trace:
     penalty: Floats
 
 
-@dataclass(frozen=True)
+@immutable
 class Terms:
     """`matrix` u + `lift` data(t), where u has the irregular rows' unknowns."""
 
@@ -64,7 +64,7 @@ class Terms:
         return np.asarray(self.matrix @ u + self.lift @ data)
 
 
-@dataclass(frozen=True)
+@immutable
 class WallTerms:
     data: Callable[[float], Floats]
     lift: Sparse
@@ -77,7 +77,7 @@ class WallTerms:
     """Whether every wall's condition has u in it."""
 
 
-@dataclass(frozen=True)
+@immutable
 class JoinTerms:
     """Of the interfaces, or of the periodic walls."""
 

@@ -7,16 +7,16 @@ too much of it inside each cell's middle, by a share of order (h/r)², and the e
 would fall as h² log h. So the radial conductance is raised by the same share: then u = r² is exact.
 """
 
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Floats
 from fdrun.geometry.grid import Grid
+from fdrun.immutable import immutable
 from fdrun.problems.diffusion import Problem
 
 
-@dataclass(frozen=True)
+@immutable
 class Rings:
     """Each array has one value for each cell along the radius, and a zero after the last."""
 

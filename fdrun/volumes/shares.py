@@ -6,13 +6,13 @@ revolution they include its weight.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints, batches, distinct
 from fdrun.geometry.cut import Cut
+from fdrun.immutable import immutable
 from fdrun.problems.data import Data
 from fdrun.problems.diffusion import Problem
 from fdrun.volumes.cells import hats, weighted
@@ -25,7 +25,7 @@ _MOST_POINTS = 3_000_000
 That is the same integral to fourth order."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Shares:
     problem: Problem
     cut: Cut

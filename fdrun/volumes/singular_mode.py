@@ -1,17 +1,17 @@
 """The leading term of u at a singular corner in 2D: r^lambda f(theta), with lambda below 1."""
 
-from dataclasses import dataclass
 
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
+from fdrun.immutable import immutable
 from fdrun.problems.singular_places import Place
 
 _WEAKEST = 0.95
 """With a higher power, a corner spoils the flows hardly more than any other place does."""
 
 
-@dataclass(frozen=True)
+@immutable
 class SingularMode:
     """In each sector, f = a cos(lambda phi) + b sin(lambda phi), phi being from its first ray."""
 

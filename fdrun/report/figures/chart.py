@@ -2,10 +2,11 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fdrun.arrays import Floats, Ints
+from fdrun.immutable import immutable
 
 if TYPE_CHECKING:
     from fdrun.methods.base import Method
@@ -19,7 +20,7 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#332288", "#882255")
 INK = "#222222"
 
 
-@dataclass(frozen=True)
+@immutable
 class Style:
     colour: str = INK
     marker: str = ""
@@ -66,7 +67,7 @@ def style_of(method: "Method", among: "Sequence[Method]" = ()) -> Style:
     return replace(style, line=_VARIANTS[variants.index(method) % len(_VARIANTS)])
 
 
-@dataclass(frozen=True)
+@immutable
 class Curve:
     x: Numbers
     y: Numbers
@@ -80,7 +81,7 @@ class Curve:
     """The uncertainty of each y; NaN where there is none."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Lines:
     title: str
     labels: tuple[str, str]
@@ -100,7 +101,7 @@ Rings = Sequence[Floats]
 """Closed curves of shape (points, 2): anticlockwise round an area, and clockwise round a hole."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Layer:
     """Values indexed [x, y] that reach a little past an outline, at which they are cut off."""
 
@@ -110,7 +111,7 @@ class Layer:
     outline: Rings
 
 
-@dataclass(frozen=True)
+@immutable
 class ColourMap:
     title: str
     labels: tuple[str, str]
@@ -128,14 +129,14 @@ class ColourMap:
     bar_title: str = ""
 
 
-@dataclass(frozen=True)
+@immutable
 class Area:
     outline: Rings
     colour: str
     label: str
 
 
-@dataclass(frozen=True)
+@immutable
 class Shape:
     """A drawing to scale: filled areas, with curves over them."""
 
@@ -147,7 +148,7 @@ class Shape:
     curves: Sequence[Curve]
 
 
-@dataclass(frozen=True)
+@immutable
 class Relief:
     title: str
     x: Floats
@@ -158,7 +159,7 @@ class Relief:
     limits: Range | None = None
 
 
-@dataclass(frozen=True)
+@immutable
 class Pattern:
     """Where a square matrix is not zero."""
 
@@ -171,7 +172,7 @@ class Pattern:
 Panel = Lines | ColourMap | Shape | Relief | Pattern
 
 
-@dataclass(frozen=True)
+@immutable
 class Chart:
     name: str
     """The stem of its files."""

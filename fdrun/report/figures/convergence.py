@@ -3,10 +3,11 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from fdrun.immutable import immutable
 from fdrun.report.blocks import values
 from fdrun.report.figures.chart import GUIDE, Chart, Curve, Lines, Style, style_of
 from fdrun.report.text.answer import shown_names
@@ -19,14 +20,14 @@ _MOST_CHANGES = 4
 _LADDER = "N, intervals along the longest side"
 
 
-@dataclass(frozen=True)
+@immutable
 class _Point:
     run: Run
     size: float | None
     round_off: bool
 
 
-@dataclass(frozen=True)
+@immutable
 class _Measure:
     title: str
     points: Callable[[Series], list[_Point]]

@@ -6,13 +6,13 @@ each vertex along its edge on to the true curve, and corners that were cut off a
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints
 from fdrun.formulas.expression import COORDINATES
+from fdrun.immutable import immutable
 from fdrun.problems.boundary import by_precedence
 from fdrun.problems.diffusion import Problem
 from fdrun.report.figures.chart import Range, Rings
@@ -32,7 +32,7 @@ _STRAIGHT, _CORNER = 0.1, 0.3
 """In radians, the most that a smooth outline turns at a vertex, and the least for a corner."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Section:
     """All of a 2D problem, a slice of a 3D one, or a 1D one drawn as a strip."""
 

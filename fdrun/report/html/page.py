@@ -4,12 +4,12 @@ import base64
 import functools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdrun.config.experiment import Experiment
 from fdrun.formulas.mathml import identifier, partial, to_mathml
+from fdrun.immutable import immutable
 from fdrun.report.blocks import PLUS_MINUS, Block, Table, plain
 from fdrun.report.html.stacking import stacked
 from fdrun.report.text.check import conventions, facts, plan
@@ -22,7 +22,7 @@ _PHONE, _LAPTOP = 42, 105
 """The characters of a table that fit across each."""
 
 
-@dataclass(frozen=True)
+@immutable
 class Statement:
     """The problem, typeset."""
 
@@ -32,7 +32,7 @@ class Statement:
     notes: Sequence[str]
 
 
-@dataclass(frozen=True)
+@immutable
 class Folded:
     """Blocks that show only when the reader opens them."""
 

@@ -1,11 +1,12 @@
 """The place of one panel in a figure, and its axes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fdrun.immutable import immutable
 from fdrun.report.blocks import plain
 from fdrun.report.figures.chart import Style
 
@@ -13,7 +14,7 @@ GREY = "#8a8a8a"
 _LETTERS_PER_INCH = 14
 
 
-@dataclass(frozen=True)
+@immutable
 class Frame:
     """In inches from the figure's lower left corner."""
 
