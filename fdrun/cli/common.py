@@ -1,6 +1,7 @@
 """What commands share while they run: messages, the progress bar, and loading a config."""
 
 import contextlib
+import importlib.util
 import io
 import os
 import shutil
@@ -90,10 +91,25 @@ def load_experiment(
     sweeps: Sequence[str],
     **overrides: Any,
 ) -> "Experiment":
+    if "numpy" not in sys.modules:
+        _import_numpy_lightly()
     from fdrun.config.loading import load
 
     load_plugins(plugins)
     return load(config, [*settings, *map(_as_setting, sweeps)], **overrides)
+
+
+def _import_numpy_lightly() -> None:
+    """SciPy copies every name in NumPy, which would load these tools. Now their first use does."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        spec = importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def _as_setting(sweep: str) -> str:

@@ -1,6 +1,5 @@
 """What a config asks to have reported: probes, integrals and lines, and which numbers to watch."""
 
-
 import numpy as np
 
 from fdrun.arrays import Floats

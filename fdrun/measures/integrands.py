@@ -1,6 +1,5 @@
 """A user's own integral: of a formula in u, its gradient, beta and position, over a region."""
 
-
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, show_point

@@ -1,15 +1,18 @@
-"""The finest grids of a short ladder, each in a copy of this process, on the cores that are idle.
+"""The finest grids of a short ladder, in copies of this process, on the cores that are idle.
 
 Threads gain little on a small grid, where most of the time goes to the interpreter. A copy starts
-at once, with fdrun loaded and the shape surveyed. What a copy fails to deliver is computed here.
+at once, with fdrun loaded and the shape surveyed. The copies work down the ladder and this process
+works up it, until they meet. What a copy fails to deliver is computed here.
 """
 
 import contextlib
+import itertools
+import mmap
 import multiprocessing
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing.connection import Connection, wait
 
@@ -44,45 +47,58 @@ def copies_for(experiment: Experiment, families: Sequence[Family]) -> int:
 def with_copies(
     families: Sequence[Family], copies: int, compute: Compute, started: Started
 ) -> Finished:
-    """The families go from the coarsest grid, and each of the last ones gets a copy."""
-    missing = [list(family) for family in families[-copies:]]
-    with contextlib.ExitStack() as stack:
-        ends = [stack.enter_context(_copy(family, compute)) for family in missing]
-        owed = dict(zip(ends, missing, strict=True))
-        for family in families[:-copies]:
-            for finished in compute(family, started):
-                yield finished
-                yield from _delivered(owed, started, patience=0)
-        while owed:
-            started(next(iter(owed.values()))[0])
-            yield from _delivered(owed, started, patience=1)
-    for family in missing:
-        yield from compute(family, started)
+    """The families go from the coarsest grid."""
+    missing = [task for family in families for task in family]
+    with mmap.mmap(-1, len(families)) as taken, contextlib.ExitStack() as stack:
+
+        def claim(order: Iterable[int]) -> Iterator[Family]:
+            """With no lock, for a dead copy to hold. At worst a family is computed twice."""
+            for k in order:
+                if not taken[k]:
+                    taken[k] = True
+                    yield families[k]
+
+        rungs = range(len(families))
+        ends = [
+            stack.enter_context(_copy(itertools.chain([first], claim(rungs[:0:-1])), compute))
+            for first in list(claim(rungs[-copies:]))
+        ]
+        for family in claim(rungs):
+            for task, outcome in compute(family, started):
+                if task in missing:
+                    missing.remove(task)
+                    yield task, outcome
+                yield from _delivered(ends, missing, started, patience=0)
+        while ends and missing:
+            started(missing[-1])
+            yield from _delivered(ends, missing, started, patience=1)
+    for family in families:
+        yield from compute([task for task in family if task in missing], started)
 
 
-def _delivered(owed: dict[Connection, list[Task]], started: Started, patience: float) -> Finished:
-    """What has arrived. It is struck from `owed`, and so is a copy that is done or dead."""
-    ready = wait(list(owed), patience)
-    for end in [end for end in owed if end in ready]:
-        while end in owed and end.poll():
+def _delivered(
+    ends: list[Connection], missing: list[Task], started: Started, patience: float
+) -> Finished:
+    """What has arrived. It is struck from `missing`, and a copy that has ended from `ends`."""
+    ready = wait(ends, patience)
+    for end in [end for end in ends if end in ready]:
+        while end.poll():
             try:
                 task, news = end.recv()
             except (EOFError, OSError):
-                del owed[end]
+                ends.remove(end)
                 break
-            if isinstance(news, Outcome):
-                owed[end].remove(task)
-                if not owed[end]:
-                    del owed[end]
+            if isinstance(news, Outcome) and task in missing:
+                missing.remove(task)
                 yield task, news
-            elif patience:
+            elif isinstance(news, str) and patience:
                 started(task, news)
 
 
 @contextlib.contextmanager
-def _copy(family: Family, compute: Compute) -> Iterator[Connection]:
+def _copy(families: Iterable[Family], compute: Compute) -> Iterator[Connection]:
     ours, theirs = multiprocessing.Pipe(duplex=False)
-    arguments = family, compute, theirs, os.getpid()
+    arguments = families, compute, theirs, os.getpid()
     process = multiprocessing.get_context("fork").Process(target=_work, args=arguments)
     with ours:
         with theirs, contextlib.suppress(OSError):
@@ -95,12 +111,13 @@ def _copy(family: Family, compute: Compute) -> Iterator[Connection]:
                 process.join()
 
 
-def _work(family: Family, compute: Compute, parent: Connection, pid: int) -> None:
+def _work(families: Iterable[Family], compute: Compute, parent: Connection, pid: int) -> None:
     serve(pid)
     with ThreadPoolExecutor(1) as post:  # The parent reads only between its own runs.
 
         def started(task: Task, reached: str = "") -> None:
             post.submit(parent.send, (task, reached))
 
-        for finished in compute(family, started):
-            post.submit(parent.send, finished)
+        for family in families:
+            for finished in compute(family, started):
+                post.submit(parent.send, finished)

@@ -7,7 +7,6 @@ too much of it inside each cell's middle, by a share of order (h/r)², and the e
 would fall as h² log h. So the radial conductance is raised by the same share: then u = r² is exact.
 """
 
-
 import numpy as np
 
 from fdrun.arrays import Floats

@@ -1,6 +1,5 @@
 """The leading term of u at a singular corner in 2D: r^lambda f(theta), with lambda below 1."""
 
-
 import numpy as np
 
 from fdrun.arrays import Floats, Ints
