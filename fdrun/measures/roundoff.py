@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdrun.arrays import EPSILON, largest
+from fdrun.arrays import EPSILON, Floats, largest, take
 from fdrun.drivers.solution import Solution
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.geometry.shelf import Itself, kept
@@ -17,19 +17,20 @@ def residual(solution: Solution) -> float | None:
     if solution.last_solve is None:
         return None
     operator, u = solution.last_solve.operator, solution.last_solve.vector
-    r = operator.apply(u)
-    r -= solution.last_solve.right_side
-    stencil, grid = operator.stencil, operator.cut.grid
-    rows = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
-    rows = rows + np.abs(stencil.reaction)
+    b, stencil, grid = solution.last_solve.right_side, operator.stencil, operator.cut.grid
+    sizes = sum(2 * c / h**2 for c, h in zip(stencil.diffusion, grid.spacing, strict=True))
+    sizes = sizes + np.abs(stencil.reaction)
+
+    def worst_regular(nodes: slice, applied: Floats) -> float:
+        with np.errstate(all="ignore"):  # Outside the domain a size may be zero.
+            scaled = (applied - b[nodes]) / take(sizes, nodes)
+        return largest(scaled[operator.regular[nodes]])
+
     sums = kept(("row sums", Itself(operator.coupling)), lambda: _sizes(operator.coupling).sum(1))
-    irregular = largest(r[operator.rows] / (sums / 2 + np.abs(operator.row_reaction)))
-    r[operator.rows] = 0
-    at_nodes = operator.on_grid(r)
-    if np.ndim(rows):
-        np.divide(at_nodes, rows, out=at_nodes, where=operator.on_grid(operator.regular))
-    regular = largest(at_nodes) / (1.0 if np.ndim(rows) else float(rows))
-    return float(np.maximum(regular, irregular)) / (largest(u) or 1.0)
+    r = operator.apply_irregular(u) - b[operator.rows]
+    irregular = largest(r / (sums / 2 + np.abs(operator.row_reaction)))
+    worst = np.max([irregular, *operator.apply_stencil(u, worst_regular)])
+    return float(worst) / (largest(u) or 1.0)
 
 
 def _sizes(matrix: Sparse) -> Sparse:

@@ -1,6 +1,6 @@
 """An operator: a regular stencil plus its irregular rows, with the boundary data kept apart."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -13,6 +13,7 @@ from fdrun.arrays import Bools, Floats, Ints, Nodal, batches, take
 from fdrun.geometry.cut import Cut
 from fdrun.operators.stencil import Stencil
 
+T = TypeVar("T")
 Array = TypeVar("Array", Floats, Ints, Bools)
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
@@ -205,11 +206,21 @@ class Operator:
         )
 
     def apply(self, u: Floats) -> Floats:
-        grid, out = self.cut.grid, np.zeros(len(u))
+        out = np.zeros(len(u))
+        self.apply_stencil(u, lambda at, total: np.copyto(out[at], total, where=self.regular[at]))
+        out[self.rows] = self.apply_irregular(u)
+        return out
+
+    def apply_irregular(self, u: Floats) -> Floats:
+        return np.asarray(self.coupling @ u - self.row_reaction * u[self.rows])
+
+    def apply_stencil(self, u: Floats, use: Callable[[slice, Floats], T]) -> list[T]:
+        """`use` gets it for a run of nodes at a time. It holds only at the regular ones."""
+        grid = self.cut.grid
         terms = [(t, t.distances * (grid.strides @ t.step)) for t in self.stencil.terms]
         margin = max(np.abs(jumps).max() for _, jumps in terms)
 
-        def fill(part: slice) -> None:
+        def on_run(part: slice) -> T:
             low, high = part.start + margin, part.stop + margin
             window, (total, rise) = np.s_[low:high], np.zeros((2, high - low))
             for term, jumps in terms:
@@ -222,11 +233,9 @@ class Operator:
                 if varies:
                     total += take(term.coefficient, window) * line
             total -= take(self.stencil.reaction, window) * u[window]
-            np.copyto(out[window], total, where=self.regular[window])
+            return use(window, total)
 
-        threads.each(fill, batches(grid.size - 2 * margin, 1 << 15))
-        out[self.rows] = self.coupling @ u - self.row_reaction * u[self.rows]
-        return out
+        return threads.each(on_run, batches(grid.size - 2 * margin, 1 << 15))
 
     def matrix(self) -> Sparse:
         """The sparse matrix on the unknowns, in their order in a vector."""
