@@ -37,7 +37,7 @@ def _mostly_patches(operator: Operator, solves: int) -> bool:
 
 @register_solver
 class Auto(Solver):
-    """Direct when small; otherwise multigrid, then amg, then direct, if progress stalls."""
+    """Direct when small; otherwise multigrid or amg, and the other or direct if that stalls."""
 
     name = "auto"
 

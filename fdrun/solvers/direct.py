@@ -1,4 +1,4 @@
-"""LU factorisation: with iterative refinement.
+"""LU factorisation, with iterative refinement.
 
 It is banded in 1D. With wide rows it is banded for small systems and multifrontal for large ones.
 Otherwise it is SuperLU's.
