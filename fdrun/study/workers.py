@@ -8,8 +8,11 @@ import gc
 import importlib
 import os
 import signal
+import sys
 import threading
 import time
+from collections.abc import Iterator
+from multiprocessing import resource_tracker
 from typing import Any, Self
 
 from fdrun import machine, threads
@@ -45,7 +48,6 @@ class Workers:
         """Let them load fdrun while this process does."""
         jobs = usable(jobs)
         for pool in [self.take(jobs) for _ in range(min(jobs, _MOST_IN_ADVANCE))]:
-            pool.submit(_load)
             self.give_back(pool, jobs)
 
     def take(self, jobs: int) -> Any:
@@ -55,7 +57,10 @@ class Workers:
         if idle := self._idle.get(_threads_each(jobs)):
             return idle.pop()
         env = {f"{library}_NUM_THREADS": str(_threads_each(jobs)) for library in _THREAD_SETTINGS}
-        return ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=env)
+        pool = ProcessPoolExecutor(1, initializer=serve, initargs=(os.getpid(),), env=env)
+        with _interrupts_held():
+            pool.submit(_load)
+        return pool
 
     def give_back(self, pool: Any, jobs: int) -> None:
         self._idle.setdefault(_threads_each(jobs), []).append(pool)
@@ -63,6 +68,20 @@ class Workers:
 
 def _threads_each(jobs: int) -> int:
     return max(threads.count() // jobs, 1)
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that starts meanwhile inherits this, so Ctrl-C cannot reach it before `serve`."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Its start would let them through again.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _load() -> None:

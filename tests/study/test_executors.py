@@ -1,5 +1,6 @@
 """Local processes give the serial numbers, and one bad run spares the others."""
 
+import functools
 import json
 import os
 import signal
@@ -83,6 +84,20 @@ def test_workers_end_with_their_command(folder, sign, status):
             assert until(lambda: has_ended(worker))
         finally:
             (folder / "wait-40").unlink()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no signals for a group")
+def test_ctrl_c_while_the_workers_start_prints_no_traceback(folder):
+    study = [*unreliable_study(folder), "--jobs=2", "--ladder=40"]
+    (folder / "wait-40").touch()
+    default = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with start(*study, preexec_fn=default, start_new_session=True) as process:
+        children = psutil.Process(process.pid).children
+        until(lambda: len(children()) >= 4)  # Two of them keep track of semaphores.
+        os.killpg(process.pid, signal.SIGINT)
+        _, errors = process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert "Traceback" not in errors
 
 
 def test_the_end_of_a_process_is_seen_though_the_parent_id_never_changes(monkeypatch):
