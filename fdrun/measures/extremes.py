@@ -3,112 +3,72 @@
 The best node is only within O(h²) of the peak. So `zoom` climbs from each promising start.
 """
 
-from collections.abc import Callable
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, largest, subset
+from fdrun.arrays import Floats, largest
 from fdrun.geometry.cut import Cut
-from fdrun.geometry.roots import find_roots
-from fdrun.measures.zoom import Look, Peak, zoom
+from fdrun.measures.beside_edge import MayPeak, peak_beside_edge
+from fdrun.measures.climbs import EdgeValues, climb, climb_along_edge
+from fdrun.measures.zoom import Peak, starts_among
 from fdrun.operators.reconstruction import Reconstruction
 
-EdgeValues = Callable[[Floats, Ints], Floats]
 
-_STARTS = 6
+def peak(u: Reconstruction, sign: int) -> Peak:
+    """The largest value of sign·u, where the edges are known not to hold it."""
+    top = _top_node(u, sign)
+    return max(_at_node(u, sign, top), _from_nodes(u, sign, top, beside_edges=True))
 
 
-def peak(u: Reconstruction, sign: int, on_edge: EdgeValues | None = None) -> Peak:
-    """The largest value of sign·u. `on_edge` gives u on the boundary and the interfaces."""
-    cut, grid = u.cut, u.cut.grid
+def peak_with_edges(u: Reconstruction, sign: int, on_edge: EdgeValues, may_peak: MayPeak) -> Peak:
+    """`on_edge` gives u on the boundary and the interfaces.
+
+    `may_peak` says where the equation lets sign·u have a peak that is not on an edge.
+    """
+    c, top = u.cut.crossings, _top_node(u, sign)
+    at_node, heights, free = _at_node(u, sign, top), sign * u.trace, np.isnan(u.trace)
+    if free.any():
+        heights[free] = sign * on_edge(c.point[:, free], c.side[free])
+    spread = largest(heights - sign * u.values.ravel()[c.node])
+    best = max(at_node, _on_edges(u.cut, sign, on_edge, heights, spread, at_node.height))
+    if not best.height > at_node.height + 0.5 * spread:
+        # Next to an edge that is higher, a node is on the way up to it, and is no peak of its own.
+        best = max(best, _from_nodes(u, sign, top, beside_edges=not best > at_node))
+    return max(best, peak_beside_edge(u, sign, on_edge, heights, may_peak, best.height))
+
+
+def _top_node(u: Reconstruction, sign: int) -> int:
     pick = np.max if sign > 0 else np.min
-    extreme = float(pick(u.values, where=cut.unknown, initial=-sign * np.inf))
-    top = np.argmax((u.values == extreme) & cut.unknown)
-    at_node = best = Peak(sign * extreme, grid.points(np.array(top)))
-    if on_edge is not None:
-        on_edges, spread = _on_edges(u, sign, on_edge, at_node.height)
-        best = max(best, on_edges)
-        if best.height > at_node.height + 0.5 * spread:
-            return best
+    extreme = pick(u.values, where=u.cut.unknown, initial=-sign * np.inf)
+    return int(np.argmax((u.values == extreme) & u.cut.unknown))
 
+
+def _at_node(u: Reconstruction, sign: int, node: int) -> Peak:
+    return Peak(sign * float(u.values.flat[node]), u.cut.grid.points(np.array(node)))
+
+
+def _from_nodes(u: Reconstruction, sign: int, top: int, *, beside_edges: bool) -> Peak:
+    cut, grid, extreme = u.cut, u.cut.grid, u.values.flat[top]
     around = top + np.append(grid.strides, -grid.strides)
     margin = largest(extreme - u.values.ravel()[around[cut.unknown.ravel()[around]]])
     high = u.values >= extreme - margin if sign > 0 else u.values <= extreme + margin
     nodes = np.flatnonzero(high & cut.unknown)
-    nodes = nodes[_apart(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
-    # Next to an edge that is higher, a node is on the way up to it, and is no peak of its own.
-    if best > at_node:
+    nodes = nodes[starts_among(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
+    if not beside_edges:
         nodes = nodes[cut.blocked[nodes] == 0]
-    sides = cut.side.ravel()[nodes]
-
-    def inside(steps: Floats, start: Ints) -> tuple[Floats, Floats]:
-        points, heights = steps * grid.spacing[:, None], np.full(len(start), -np.inf)
-        for material in np.unique(sides):
-            valid = (sides[start] == material) & (cut.region_of(material).level.raw(points) < 0)
-            heights[valid] = sign * u(subset(points, valid), sides[start[valid]])
-        return steps, heights
-
-    found = zoom(grid.points(nodes) / grid.spacing[:, None], inside)
-    return max(best, found.scaled(grid.spacing))
+    return climb(u, sign, grid.points(nodes), cut.side.ravel()[nodes])
 
 
 def _on_edges(
-    u: Reconstruction, sign: int, on_edge: EdgeValues, to_beat: float
-) -> tuple[Peak, float]:
-    """The peak on the edges, and the most that u changes from a crossing to its node."""
-    cut, c = u.cut, u.cut.crossings
-    heights, free = sign * u.trace, np.isnan(u.trace)
-    if free.any():
-        heights[free] = sign * on_edge(c.point[:, free], c.side[free])
+    cut: Cut, sign: int, on_edge: EdgeValues, heights: Floats, spread: float, to_beat: float
+) -> Peak:
+    """`heights` are those at the crossings, and `spread` the most that their nodes differ by."""
+    c = cut.crossings
     best = Peak.among(c.point, heights)
-    spread = largest(heights - sign * u.values.ravel()[c.node])
     if cut.grid.dimension > 1 and np.ptp(heights) > 0 and best.height + spread > to_beat:
-        starts = _apart(cut.grid.steps(c.point), np.nan_to_num(heights, nan=-np.inf), spread)
+        starts = starts_among(cut.grid.steps(c.point), np.nan_to_num(heights, nan=-np.inf), spread)
         for material in np.unique(c.side[starts]):
             chosen = starts[c.side[starts] == material]
-            found = _along_edge(cut, chosen, material, on_edge, sign)
+            found = climb_along_edge(cut, chosen, material, on_edge, sign)
             best = max(best, found.scaled(cut.grid.spacing))
-    return best, spread
-
-
-def _along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> Peak:
-    c, level = cut.crossings[starts], cut.region_of(side).level
-    within, spacing = c.point - cut.grid.h * c.normal, cut.grid.spacing[:, None]
-    within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
-
-    def projected(steps: Floats, start: Ints) -> tuple[Floats, Floats]:
-        """Where the rays from a point within, through the lattice, leave the region."""
-        origin, values = subset(within, start), np.full(len(start), -np.inf)
-        points = steps * spacing
-        ray = 1.5 * (points - origin)
-        out = level.raw(origin + ray) > 0
-        origin, ray = subset(origin, out), subset(ray, out)
-        points[:, out] = met = origin + find_roots(level.raw, origin, ray) * ray
-        values[out] = sign * on_edge(met, np.full(met.shape[1], side))
-        return points / spacing, values
-
-    if cut.grid.dimension == 3:
-        return zoom(c.point / spacing, projected)
-    # The first rays go every way, to find a corner too. After them a line of many rays is quicker.
-    look = Look.around(c.point / spacing, np.arange(len(c)), 1.0, projected)
-    kept = np.flatnonzero(look.hopeful(-np.inf))
-    centres = look.points[:, kept]
-    x, y = centres - within[:, kept] / spacing
-    across_rays = np.array([-y, x]) / np.hypot(x, y)
-
-    def in_line(offsets: Floats, start: Ints) -> tuple[Floats, Floats]:
-        return projected(centres[:, start] + offsets * across_rays[:, start], kept[start])
-
-    if not len(kept):
-        return look.best
-    return max(look.best, zoom(np.zeros((1, len(kept))), in_line, look.spacing))
-
-
-def _apart(positions: Floats | Ints, values: Floats, margin: float) -> Ints:
-    """A few of the best places, within a margin of the top and some steps from one another."""
-    chosen: list[int] = []
-    left = np.flatnonzero((values >= values.max() - margin) & (values > -np.inf))
-    while len(chosen) < _STARTS and len(left):
-        chosen.append(int(left[values[left].argmax()]))
-        left = left[np.abs(subset(positions, left) - positions[:, chosen[-1:]]).max(axis=0) > 3]
-    return np.array(chosen)
+    return best

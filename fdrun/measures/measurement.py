@@ -10,8 +10,8 @@ from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE, OUTSIDE
 from fdrun.immutable import immutable
-from fdrun.measures.extremes import peak
-from fdrun.measures.flows import Flows
+from fdrun.measures.extremes import peak_with_edges
+from fdrun.measures.flows import Flows, Sites
 from fdrun.measures.integrals import Quadrature
 from fdrun.measures.integrands import Integrand, with_gradient
 from fdrun.measures.zoom import Peak
@@ -114,12 +114,20 @@ class Measurement:
         if sign not in self._kept:
             corners, at_corners = self._at_corners
             self._kept[sign] = max(
-                peak(self.u, sign, self.at),
+                peak_with_edges(
+                    self.u, sign, self.at, lambda *at: sign * self._divergence(*at) < 0
+                ),
                 Peak.among(corners, sign * at_corners),
                 Peak.among(self.quadrature.wall.rule.points, sign * self.on_wall),
             )
         found: Peak = self._kept[sign]
         return found
+
+    def _divergence(self, points: Floats, side: Ints) -> Floats:
+        """div(beta grad u), by the equation. It is negative at a peak."""
+        sites = Sites(points, side, lambda u, slopes: u.evaluate(points, side, gradient=slopes))
+        terms = (term.at(self.problem, sites) for term in self.flows.densities.values())
+        return sum(terms, np.zeros(len(side)))
 
     def integral_of(self, integrand: Integrand) -> tuple[float, float]:
         """The integral, and that of the integrand's size."""

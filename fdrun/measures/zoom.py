@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fdrun.arrays import Bools, Floats, Ints
+from fdrun.arrays import Bools, Floats, Ints, largest, subset
 from fdrun.immutable import immutable
 
 Sampler = Callable[[Floats, Ints], tuple[Floats, Floats]]
@@ -28,6 +28,12 @@ _FINEST = (2e-5, 2e-5, 3.2e-4)
 _LEAP = 20
 """The further factor by which a lattice shrinks when it leaps."""
 _ROUND_OFF = 1e-14
+_FEW_STARTS, _APART = 6, 3
+"""The best few places that lie some steps apart start a climb. So does every further local top."""
+_MOST_COMPARISONS = 500_000
+"""This lets a few hundred separate peaks be told apart, and cuts the search of a plateau short."""
+_RANKING = 1 / 30
+"""A lattice with this spacing ranks the starts well enough for only a few to go on."""
 
 
 @dataclass(frozen=True, order=True)
@@ -40,9 +46,13 @@ class Peak:
         return Peak(self.height, self.point * spacing)
 
     @classmethod
+    def none(cls, dimension: int) -> "Peak":
+        return cls(-np.inf, np.zeros(dimension))
+
+    @classmethod
     def among(cls, points: Floats, heights: Floats) -> "Peak":
         if not heights.size:
-            return cls(-np.inf, np.zeros(len(points)))
+            return cls.none(len(points))
         heights = np.fmax(heights, -np.inf)
         return cls(float(heights.max()), points[:, heights.argmax()])
 
@@ -85,11 +95,29 @@ class Look:
         return np.asarray((self.top + spread >= to_beat) & seen.any(axis=1) & ~flat)
 
 
+def starts_among(steps: Floats | Ints, heights: Floats, margin: float) -> Ints:
+    """Of some places, those from which to climb. A peak is within `margin` of its best place."""
+    candidates = np.flatnonzero((heights >= heights.max() - margin) & (heights > -np.inf))
+    places, heights = subset(np.asarray(steps, float), candidates), heights[candidates]
+    chosen, left, noise = list[int](), heights.copy(), 100 * _ROUND_OFF * largest(heights)
+    for _ in range(max(_FEW_STARTS, _MOST_COMPARISONS // (len(heights) + 1000))):
+        if not np.any(left > -np.inf):
+            break
+        best = int(left.argmax())
+        distance = np.abs(places - places[:, [best]]).max(axis=0)
+        drops = heights[best] - heights[distance <= 1.5]
+        is_top = drops.min() >= 0 and (len(drops) == 1 or drops.max() > noise)
+        if len(chosen) < _FEW_STARTS or is_top:
+            chosen.append(best)
+        left[distance <= _APART] = -np.inf
+    return candidates[chosen]
+
+
 def zoom(centres: Floats, sample: Sampler, size: float = 1.0) -> Peak:
     """`centres`, `size` and the peak's point are in steps of the grid."""
     d = len(centres)
     starts: Ints = np.arange(centres.shape[1])
-    best, may_leap = Peak.among(centres[:, :0], np.zeros(0)), True
+    best, may_leap = Peak.none(d), True
     before_leap: tuple[Floats, Ints, float] | None = None
     while len(starts):
         look = Look.around(centres, starts, size, sample)
@@ -104,6 +132,8 @@ def zoom(centres: Floats, sample: Sampler, size: float = 1.0) -> Peak:
             break
         # A lattice of a whole step is too coarse to rule any start out.
         hopeful, before_leap = look.hopeful(best.height if size < 1 else -np.inf), None
+        if look.spacing <= _RANKING:
+            hopeful[np.argsort(-look.top, kind="stable")[_FEW_STARTS:]] = False
         centres, starts, size = look.places[:, hopeful], starts[hopeful], look.spacing
         if may_leap and not at_rim[hopeful].any():
             vertices = _vertices(look.heights[hopeful], look.tops[hopeful], d)

@@ -95,3 +95,39 @@ def test_a_removable_singularity_on_a_node_takes_its_limit():
         {"box": SQUARE, "domain": STAR, "exact": "sin(3*r)/r"}, "lsq4", 40, probes=[[0, 0]]
     )
     assert result.probes[0] == pytest.approx(3, abs=1e-5)
+
+
+@pytest.mark.parametrize("method", ["mcq", "lsq4"])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+@pytest.mark.parametrize("depth", [0.02, 0.002, -0.002])
+def test_a_peak_between_a_wall_and_the_first_nodes_is_found(method, dimension, depth):
+    squares = [f"(x - 1 + {depth})^2", "(y - 0.43)^2", "(z - 0.52)^2"][:dimension]
+    wall = {"dirichlet": " - ".join(["1", *squares])}
+    problem = {"box": [[0, 1]] * dimension, "source": -2 * dimension, "boundary": wall}
+    highest = 1 - min(depth, 0) ** 2
+    assert run(problem, method, 12).quantities["max"] == pytest.approx(highest, abs=2e-9)
+
+
+def test_the_peak_beside_a_nearly_insulated_wall_is_found():
+    """u = 1 + s x - x², with u' = h u on the left."""
+    walls = [{"convection": {"h": 0.01, "ambient": 0}, "where": "left"}, {"dirichlet": 0.01}]
+    result = run({"box": [0, 1], "source": -2, "boundary": walls}, "lsq4", 20)
+    assert result.quantities["max"] == pytest.approx(1 + 0.01**2 / 4, abs=1e-12)
+
+
+@pytest.mark.parametrize("taper", [0.1, 5])
+def test_the_trough_just_inside_one_part_of_an_evenly_held_wall_is_found(taper):
+    exact = f"(r^2 - 1)*(r^2 - 0.99 - {taper}*(1 - 0.6*x - 0.8*y))"
+    t = np.linspace(0.99, 1, 10**5)
+    lowest = np.min((t * t - 1) * (t * t - 0.99 - taper * (1 - t)))
+    found = run(DISC | {"exact": exact}, "lsq6", 24).quantities["min"]
+    assert found == pytest.approx(lowest, rel=1e-3)
+
+
+def test_the_highest_of_many_like_peaks_is_found_within_and_along_a_wall():
+    ripples = {"box": [[0, 1], [0, 1]], "exact": "sin(23*x)*sin(17*y)*(1 - (x + 0.7*y)/1000)"}
+    highest = 1 - (np.pi / 46 + 0.7 * np.pi / 34) / 1000
+    assert run(ripples, "lsq6", 128).quantities["max"] == pytest.approx(highest, abs=1e-6)
+    lid = [{"dirichlet": "sin(30*pi*x)*(1 - (x - 0.55)^2/1e4)", "where": "top"}, {"dirichlet": 0}]
+    result = run({"box": [[0, 1], [0, 1]], "boundary": lid}, "mcq", 101)
+    assert result.quantities["max"] == pytest.approx(1, abs=1e-10)
