@@ -29,6 +29,7 @@ class _Pointwise(Reconstruction):
 
     def __init__(self, w: Reconstruction, nonlinear: Nonlinear, t: float) -> None:
         self.w, self._nonlinear, self._time = w, nonlinear, t
+        self.beyond_nodes = w.beyond_nodes
         cut, nodes = w.cut, np.flatnonzero(w.cut.unknown)
         super().__init__(cut, np.zeros(cut.grid.shape), np.full(len(w.trace), np.nan), w.order)
         self._nodes, self._sites = nodes, Sites(cut.grid.points(nodes), cut.side.ravel()[nodes])

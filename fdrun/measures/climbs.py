@@ -15,7 +15,7 @@ EdgeValues = Callable[[Floats, Ints], Floats]
 
 def climb(u: Reconstruction, sign: int, points: Floats, sides: Ints, size: float = 1.0) -> Peak:
     """From each point, within its own material. The first lattice reaches `size` steps."""
-    cut, spacing = u.cut, u.cut.grid.spacing
+    cut, spacing = u.cut, size * u.cut.grid.spacing
 
     def inside(steps: Floats, start: Ints) -> tuple[Floats, Floats]:
         laid, heights = steps * spacing[:, None], np.full(len(start), -np.inf)
@@ -24,7 +24,7 @@ def climb(u: Reconstruction, sign: int, points: Floats, sides: Ints, size: float
             heights[valid] = sign * u(subset(laid, valid), sides[start[valid]])
         return steps, heights
 
-    return zoom(points / spacing[:, None], inside, size).scaled(spacing)
+    return zoom(points / spacing[:, None], inside).scaled(spacing)
 
 
 def climb_along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> Peak:

@@ -3,15 +3,21 @@
 The best node is only within O(h²) of the peak. So `zoom` climbs from each promising start.
 """
 
-
 import numpy as np
 
-from fdrun.arrays import Floats, largest
+from fdrun.arrays import Floats, Ints, largest, subset
 from fdrun.geometry.cut import Cut
 from fdrun.measures.beside_edge import MayPeak, peak_beside_edge
 from fdrun.measures.climbs import EdgeValues, climb, climb_along_edge
 from fdrun.measures.zoom import Peak, starts_among
 from fdrun.operators.reconstruction import Reconstruction
+
+Samples = tuple[Floats, Ints, Floats]
+"""Points that resolve every part of the shape, their materials, and u there."""
+
+_ROUND_OFF = 1e-12
+_TINY_PART = 1e-3
+"""In steps of the grid, the reach of a last climb, for a part that is far smaller than a step."""
 
 
 def peak(u: Reconstruction, sign: int) -> Peak:
@@ -35,6 +41,21 @@ def peak_with_edges(u: Reconstruction, sign: int, on_edge: EdgeValues, may_peak:
         # Next to an edge that is higher, a node is on the way up to it, and is no peak of its own.
         best = max(best, _from_nodes(u, sign, top, beside_edges=not best > at_node))
     return max(best, peak_beside_edge(u, sign, on_edge, heights, may_peak, best.height))
+
+
+def peak_of_samples(
+    u: Reconstruction, sign: int, samples: Samples, may_peak: MayPeak, to_beat: float
+) -> Peak:
+    """A peak that lies between the nodes altogether, as in a thin wire."""
+    points, side, values = samples
+    higher = np.flatnonzero(sign * values > to_beat + _ROUND_OFF * abs(to_beat))
+    if len(higher):
+        higher = higher[may_peak(subset(points, higher), side[higher])]
+    if not len(higher):
+        return Peak.none(len(points))
+    top = higher[[np.argmax(sign * values[higher])]]
+    roughly = climb(u, sign, points[:, top], side[top])
+    return max(roughly, climb(u, sign, roughly.point[:, None], side[top], size=_TINY_PART))
 
 
 def _top_node(u: Reconstruction, sign: int) -> int:

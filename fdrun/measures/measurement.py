@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fdrun.arrays import Floats, Ints, largest, subset
+from fdrun.arrays import Bools, Floats, Ints, largest, subset
 from fdrun.drivers.solution import Solution
 from fdrun.geometry.region import EDGE, OUTSIDE
 from fdrun.immutable import immutable
-from fdrun.measures.extremes import peak_with_edges
+from fdrun.measures.extremes import peak_of_samples, peak_with_edges
 from fdrun.measures.flows import Flows, Sites
 from fdrun.measures.integrals import Quadrature
 from fdrun.measures.integrands import Integrand, with_gradient
@@ -50,7 +50,11 @@ class Measurement:
 
     @cached_property
     def integral(self) -> float:
-        return self.quadrature.integral(self.u)
+        return self.quadrature.total(self.u.values, self._on_rule)
+
+    @cached_property
+    def _on_rule(self) -> Floats:
+        return np.asarray(self.quadrature.sample(self.u)[0])
 
     @cached_property
     def perimeter(self) -> float:
@@ -110,18 +114,26 @@ class Measurement:
         return corners, self.at(corners, self.problem.partition.side_of(corners))
 
     def peak(self, sign: int) -> Peak:
-        """Of sign·u. It may lie at a corner, or on a wall that only a patch resolves."""
+        """Of sign·u. It may lie at a corner, or in a part that only a patch resolves."""
         if sign not in self._kept:
-            corners, at_corners = self._at_corners
-            self._kept[sign] = max(
-                peak_with_edges(
-                    self.u, sign, self.at, lambda *at: sign * self._divergence(*at) < 0
-                ),
-                Peak.among(corners, sign * at_corners),
-                Peak.among(self.quadrature.wall.rule.points, sign * self.on_wall),
-            )
+            self._kept[sign] = self._find_peak(sign)
         found: Peak = self._kept[sign]
         return found
+
+    def _find_peak(self, sign: int) -> Peak:
+        def may_peak(points: Floats, side: Ints) -> Bools:
+            return sign * self._divergence(points, side) < 0
+
+        quadrature, (corners, at_corners) = self.quadrature, self._at_corners
+        best = max(
+            peak_with_edges(self.u, sign, self.at, may_peak),
+            Peak.among(corners, sign * at_corners),
+            Peak.among(quadrature.wall.rule.points, sign * self.on_wall),
+        )
+        if not self.u.beyond_nodes:
+            return best
+        samples = quadrature.rule.points, quadrature.side, self._on_rule
+        return max(best, peak_of_samples(self.u, sign, samples, may_peak, best.height))
 
     def _divergence(self, points: Floats, side: Ints) -> Floats:
         """div(beta grad u), by the equation. It is negative at a peak."""

@@ -28,6 +28,8 @@ _SAMPLES_AT_ONCE = 100_000
 class Reconstruction:
     linear: ClassVar[bool] = True
     """Whether it is linear in the nodal values. One with a limiter is not."""
+    beyond_nodes = False
+    """Whether it has further unknowns, and so can hold a peak that no node shows."""
 
     def __init__(self, cut: Cut, values: Floats, trace: Floats, order: int) -> None:
         """`trace` holds the field's value at each crossing, or NaN where it is not known."""

@@ -15,6 +15,8 @@ _STEPS_IN_BOX = 4.01
 
 
 class CompositeFunction(Reconstruction):
+    beyond_nodes = True
+
     def __init__(
         self, problem: Problem, patchwork: Patchwork, unused: Rim, vector: Floats, t: float | None
     ) -> None:

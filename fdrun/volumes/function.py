@@ -28,6 +28,7 @@ _NUDGE = 16
 class Multilinear(Reconstruction):
     linear = False
     """The second differences are limited, so the function is not linear in the vector."""
+    beyond_nodes = True
 
     def __init__(
         self,

@@ -3,6 +3,7 @@ import pytest
 from numerics import SQUARE, STAR, WIDE, run, study
 
 DISC = {"box": WIDE, "domain": "r < 1"}
+REFINED = {"name": "lsq6", "refine": True}
 I0, I1 = 1.2660658777520084, 0.5651591039924851  # Modified Bessel functions at 1.
 
 
@@ -131,3 +132,19 @@ def test_the_highest_of_many_like_peaks_is_found_within_and_along_a_wall():
     lid = [{"dirichlet": "sin(30*pi*x)*(1 - (x - 0.55)^2/1e4)", "where": "top"}, {"dirichlet": 0}]
     result = run({"box": [[0, 1], [0, 1]], "boundary": lid}, "mcq", 101)
     assert result.quantities["max"] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("radius", [2e-3, 1e-5])
+def test_the_hottest_point_of_a_wire_that_holds_no_node_is_found(radius):
+    r = "hypot(x - 0.013, y - 0.011)"
+    wire = {"where": f"{r} < {radius}", "beta": 0.1, "source": -4 / radius**2}
+    problem = {"box": WIDE, "domain": f"{r} < 1", "materials": [wire, {"beta": 1}]}
+    result = run(problem | {"boundary": {"dirichlet": 0}}, REFINED, 48)
+    assert result.quantities["max"] == pytest.approx(10 - 2 * np.log(radius), rel=1e-6)
+
+
+def test_the_hottest_point_of_a_foil_that_holds_no_node_is_found():
+    foil = {"where": "abs(y - 0.5) < 1e-4", "beta": 1e-3, "source": -1e4}
+    walls = [{"dirichlet": 0, "where": "top"}, {"dirichlet": 0, "where": "bottom"}, {"neumann": 0}]
+    problem = {"box": [[0, 1], [0, 1]], "materials": [foil, {"beta": 1}], "boundary": walls}
+    assert run(problem, REFINED, 33).quantities["max"] == pytest.approx(0.4999 + 0.05, abs=1e-8)
