@@ -188,7 +188,8 @@ def _value(series: Series, typed: str) -> Value:
         return Value(
             {1: math.inf, -1: -math.inf}.get(run.infinite.get(quantity.name, 0), math.nan), None
         )
-    return Value(value, estimate.uncertainty if estimate else None)
+    bar = estimate.uncertainty if estimate else None
+    return Value(value, None if bar is None else float(bar))
 
 
 def run(

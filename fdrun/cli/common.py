@@ -52,7 +52,7 @@ def progress() -> Iterator[Callable[[int, int, str], None]]:
             return
         from tqdm import tqdm
 
-        layout = "{bar:24} {n}/{total}  {elapsed}  {desc}"
+        layout = "{bar:16} {n}/{total}  {elapsed}  {desc}"
         with tqdm(total=1, leave=False, bar_format=layout, dynamic_ncols=True) as bar:
 
             def advance(done: int, total: int, current: str) -> None:

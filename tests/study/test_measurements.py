@@ -134,7 +134,7 @@ def test_the_highest_of_many_like_peaks_is_found_within_and_along_a_wall():
     assert result.quantities["max"] == pytest.approx(1, abs=1e-10)
 
 
-@pytest.mark.parametrize("radius", [2e-3, 1e-5])
+@pytest.mark.parametrize("radius", [2e-3, pytest.param(1e-5, marks=pytest.mark.slow)])
 def test_the_hottest_point_of_a_wire_that_holds_no_node_is_found(radius):
     r = "hypot(x - 0.013, y - 0.011)"
     wire = {"where": f"{r} < {radius}", "beta": 0.1, "source": -4 / radius**2}
