@@ -15,6 +15,7 @@ test: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q fdrun
 	$(BIN)/pytest -q -n 2
 
 test-slow: $(VENV)/.dev

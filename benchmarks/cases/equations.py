@@ -14,7 +14,8 @@ def _in_linear_solves(work: str, shape: dict[str, Any], keys: dict[str, Any], mo
     """Both sides count their set-up, take the default solver, and have no coarser grid to use."""
     for n in SIZES:
         problems = shape | keys, shape | {"source": -1}
-        ours, linear = side_by_side(*(seconds_of(problem, "lsq6", n) for problem in problems))
+        contenders = (seconds_of(problem, "lsq6", n) for problem in problems)
+        ours, linear = side_by_side(*contenders, repeats=3 if n > 128 else 5)
         yield (
             f"{work}, `lsq6`, n = {n}",
             f"{show(ours)}; linear {show(linear)}: {ours / linear:.2g} solves",

@@ -46,7 +46,9 @@ def disc() -> Rows:
         modes /= eigenvalues
         scipy.fft.idstn(modes, 1, workers=2, overwrite_x=True)
 
-    ours, amg, box = side_by_side(seconds_of(DISC, "mcq", n), _pyamg(DISC, n), timed(transform))
+    ours, amg, box = side_by_side(
+        seconds_of(DISC, "mcq", n), _pyamg(DISC, n), timed(transform), repeats=3
+    )
     yield faster(work, ours, "pyamg", amg, 10)
     yield faster(work, ours, "sine transform", box, 1 / 8)
     peak = peak_memory(DISC, "mcq", n)
@@ -56,7 +58,7 @@ def disc() -> Rows:
 def growth() -> Rows:
     sizes, work = (1024, 4096), "Disc, `mcq`, n = 1024 to 4096"
     unknowns = np.array([solve(DISC, "mcq", n).unknowns for n in sizes])
-    times = side_by_side(*(seconds_of(DISC, "mcq", n) for n in sizes)) / unknowns
+    times = side_by_side(*(seconds_of(DISC, "mcq", n) for n in sizes), repeats=3) / unknowns
     base = peak_memory(DISC, "mcq", 64, "multigrid")
     memory = [peak_memory(DISC, "mcq", n) - base for n in sizes] / unknowns
     for what, (small, large), unit in (("time", times * 1e9, "ns"), ("memory", memory, "bytes")):
@@ -65,7 +67,7 @@ def growth() -> Rows:
 
 
 def ball() -> Rows:
-    ours, amg = side_by_side(seconds_of(BALL, "mcq", 128), _pyamg(BALL, 128))
+    ours, amg = side_by_side(seconds_of(BALL, "mcq", 128), _pyamg(BALL, 128), repeats=3)
     yield faster("Ball, `mcq`, n = 128", ours, "pyamg", amg, 8)
     peak = peak_memory(BALL, "mcq", 256)
     yield "Ball, `mcq`, n = 256, whole process", f"{peak / 1e9:.2f} GB", "under 2 GB", peak < 2e9
@@ -73,7 +75,9 @@ def ball() -> Rows:
 
 def high_order() -> Rows:
     methods = ("mcq", "lsq4", "lsq6")
-    second, *higher = side_by_side(*(seconds_of(DISC, method, 1024) for method in methods))
+    second, *higher = side_by_side(
+        *(seconds_of(DISC, method, 1024) for method in methods), repeats=9
+    )
     for method, seconds, most in zip(methods[1:], higher, (6, 5), strict=True):
         yield faster(f"Disc, `{method}`, n = 1024", seconds, "`mcq`", second, 1 / most)
 
@@ -131,7 +135,7 @@ def _time_to(
     timing = rival()
     assert timing.error <= error
     ours = [seconds_of(problem, "lsq6", n, solver) for solver in ("direct", "multigrid")]
-    *times, theirs = side_by_side(*ours, lambda: rival().seconds, repeats=11)
+    *times, theirs = side_by_side(*ours, lambda: rival().seconds, repeats=15)
     work = f"Time to {error:.0e} on the {name} (`lsq6`, n = {n})".replace("e-0", "e-")
     yield faster(work, min(times), f"{peer} ({timing.setting})", theirs, factor)
 
@@ -167,7 +171,7 @@ def heat() -> Rows:
     while solve(problem(steps - 10), "adi", 256).errors["max"] <= wanted:
         steps -= 10
     contenders = seconds_of(problem(steps), "adi", 256), lambda: pypde_heat.heat().seconds
-    ours, theirs = side_by_side(*contenders)
+    ours, theirs = side_by_side(*contenders, repeats=3)
     yield faster(
         f"Heat, 256 × 256, error {wanted:.1e} (`adi`, {steps} steps)", ours, "py-pde", theirs, 20
     )

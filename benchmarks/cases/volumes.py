@@ -7,7 +7,8 @@ from benchmarks.rows import Rows, faster
 
 def finite_volumes() -> Rows:
     for name, problem, n in (("Disc", DISC, 2048), ("Ball", BALL, 128)):
-        ours, theirs = side_by_side(*(seconds_of(problem, method, n) for method in ("fv", "mcq")))
+        contenders = (seconds_of(problem, method, n) for method in ("fv", "mcq"))
+        ours, theirs = side_by_side(*contenders, repeats=3)
         yield faster(f"{name}, `fv`, n = {n}", ours, "`mcq`", theirs, 1 / 2)
 
 

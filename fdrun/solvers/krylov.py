@@ -22,6 +22,8 @@ from fdrun.solvers.base import Solver
 LinearMap = Callable[[Floats], Floats]
 
 _RESTART = 30
+_PART = 1 << 17
+"""The entries of a vector that one thread takes at a time."""
 _GAIN = 1e-8
 """One cycle of classical Gram-Schmidt is not asked to gain more."""
 _NOISE = 1e-9
@@ -69,18 +71,29 @@ def gmres(
             y = np.linalg.lstsq(hessenberg[: k + 1, :k], first[: k + 1])[0]
             if np.linalg.norm(hessenberg[: k + 1, :k] @ y - first[: k + 1]) <= gain:
                 break
-            basis[k] *= 1 / hessenberg[k, k - 1]
-        x += (error * length * y) @ basis[:k]
+        _add_combination(x, error * length * y, basis)
         iterations += k
 
 
 def _orthogonalise(w: Floats, basis: Floats, k: int) -> Floats:
-    """Store in basis[k] what is new in w. Returns w's components, and the length of the rest."""
-    parts = list(batches(len(w), 1 << 17))
+    """Store in basis[k] the direction of what is new in w. Returns w's components along all."""
+    parts = list(batches(len(w), _PART))
     components = np.sum(threads.each(lambda part: basis[:k, part] @ w[part], parts), axis=0)
 
     def subtract(part: slice) -> float:
         rest = np.subtract(w[part], components @ basis[:k, part], out=basis[k, part])
         return float(rest @ rest)
 
-    return np.append(components, np.sqrt(sum(threads.each(subtract, parts))))
+    length = np.sqrt(sum(threads.each(subtract, parts)))
+    if length:
+        threads.each(
+            lambda part: np.multiply(basis[k, part], 1 / length, out=basis[k, part]), parts
+        )
+    return np.append(components, length)
+
+
+def _add_combination(x: Floats, weights: Floats, basis: Floats) -> None:
+    def add(part: slice) -> None:
+        x[part] += weights @ basis[: len(weights), part]
+
+    threads.each(add, batches(len(x), _PART))
