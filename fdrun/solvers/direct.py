@@ -108,6 +108,8 @@ class Structure:
     points: Floats
     """Where each unknown lies."""
     chains: Chains = ()
+    plain: bool = False
+    """Whether the points are the indices of one grid's nodes."""
 
 
 def structure(operator: Operator, entries: Ints) -> Structure | None:
@@ -117,16 +119,17 @@ def structure(operator: Operator, entries: Ints) -> Structure | None:
     """
     grid, extras = operator.cut.grid, operator.extras
     if extras is None:
-        return Structure(_skewed(grid.index(entries))) if _has_wide_rows(operator) else None
+        index = grid.index(entries).astype(float)
+        return Structure(index, plain=True) if _has_wide_rows(operator) else None
     nodes = entries[entries < grid.size]
     chains = [[len(nodes) + block for block in chain] for chain in extras.chains]
     return Structure(np.hstack([grid.points(nodes), extras.points]), chains)
 
 
-def _skewed(index: Ints) -> Floats:
+def _skewed(index: Floats) -> Floats:
     """In 2D, places along the diagonals. A stencil has no arms that way, so a diagonal separator
     takes √2 times fewer nodes for its length."""
-    return np.array([index[0] + index[1], index[0] - index[1]] if len(index) == 2 else index, float)
+    return np.array([index[0] + index[1], index[0] - index[1]]) if len(index) == 2 else index
 
 
 def factorise(
@@ -176,7 +179,7 @@ def _structured(matrix: Sparse, known: Structure) -> Solve:
         return band
     if len(known.points) > 1 and matrix.nnz > min(_FEW_ENTRIES, _WIDE_ROW * matrix.shape[0]):
         with contextlib.suppress(np.linalg.LinAlgError):
-            solve = multifrontal(matrix, known.points)
+            solve = multifrontal(matrix, _skewed(known.points) if known.plain else known.points)
             # Its pivoting is limited, so it is tried once. SuperLU takes over if it falls short.
             trial = np.random.default_rng(0).random(matrix.shape[0])
             right_side = matrix @ trial
