@@ -13,6 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fdrun.arrays import Bools, Floats, Ints, largest
+from fdrun.geometry.shelf import kept
 from fdrun.measures.climbs import EdgeValues, climb, climb_along_edge
 from fdrun.measures.zoom import Peak, starts_among
 from fdrun.operators.reconstruction import Reconstruction
@@ -57,7 +58,7 @@ def _parabolas(u: Reconstruction, sign: int, heights: Floats) -> tuple[Floats, F
 
     Returns the depth of the vertex in steps, the top within the material, and half of -u''.
     """
-    line = u.cut.line(4)
+    line = kept(("lines of four", u.shape), lambda: u.cut.line(4))
     # A node that almost touches the edge says little about the slope.
     pair = (line.positions[:, :1] < 0.3) * (line.count[:, None] > 3) + np.array([1, 2])
     columns = np.take_along_axis(line.columns, pair, axis=1)

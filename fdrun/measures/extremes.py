@@ -74,6 +74,8 @@ def _from_nodes(u: Reconstruction, sign: int, top: int, *, beside_edges: bool) -
     margin = largest(extreme - u.values.ravel()[around[cut.unknown.ravel()[around]]])
     high = u.values >= extreme - margin if sign > 0 else u.values <= extreme + margin
     nodes = np.flatnonzero(high & cut.unknown)
+    if not beside_edges and cut.blocked[nodes].all():
+        return Peak.none(grid.dimension)
     nodes = nodes[starts_among(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
     if not beside_edges:
         nodes = nodes[cut.blocked[nodes] == 0]
