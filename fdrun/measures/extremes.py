@@ -70,15 +70,18 @@ def _at_node(u: Reconstruction, sign: int, node: int) -> Peak:
 
 def _from_nodes(u: Reconstruction, sign: int, top: int, *, beside_edges: bool) -> Peak:
     cut, grid, extreme = u.cut, u.cut.grid, u.values.flat[top]
-    around = top + np.append(grid.strides, -grid.strides)
+    steps = np.append(grid.strides, -grid.strides)
+    around = top + steps
     margin = largest(extreme - u.values.ravel()[around[cut.unknown.ravel()[around]]])
     high = u.values >= extreme - margin if sign > 0 else u.values <= extreme + margin
     nodes = np.flatnonzero(high & cut.unknown)
-    if not beside_edges and cut.blocked[nodes].all():
-        return Peak.none(grid.dimension)
-    nodes = nodes[starts_among(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
     if not beside_edges:
         nodes = nodes[cut.blocked[nodes] == 0]
+        neighbours = u.values.take(nodes[:, None] + steps, mode="clip")
+        nodes = nodes[np.all(sign * (u.values.take(nodes)[:, None] - neighbours) >= 0, axis=1)]
+        if not len(nodes):
+            return Peak.none(grid.dimension)
+    nodes = nodes[starts_among(grid.index(nodes), sign * u.values.ravel()[nodes], margin)]
     return climb(u, sign, grid.points(nodes), cut.side.ravel()[nodes])
 
 
