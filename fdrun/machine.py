@@ -6,6 +6,7 @@ those of its own. Version 1 has a tree for each resource, and version 2 one for 
 """
 
 import ctypes
+import gc
 import math
 import os
 import re
@@ -46,7 +47,15 @@ def cores() -> int:
     return min([count or 1, *map(math.ceil, _cpu_quotas())])
 
 
-def keep_freed_memory() -> None:
+def tune_own_process() -> None:
+    """For a command or a worker. A user's own process is left as it is."""
+    # Importing the libraries makes many objects that never die. Looking through them for garbage,
+    # again and again, takes much of a short command's time.
+    gc.set_threshold(200_000)
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
     """Let glibc reuse the pages of freed arrays. It would hand them back, and fault them in again
     for the next array, which takes a tenth of a short command's time."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):

@@ -68,11 +68,8 @@ for _command in (*studies.COMMANDS, *verify.COMMANDS, *information.COMMANDS):
 
 def start() -> None:
     """The `fdrun` program: `main` in a process of its own."""
-    # Importing the libraries makes many objects that never die. Looking through them for garbage,
-    # again and again and once more at exit, takes a fifth of a short command's time.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    machine.tune_own_process()
+    atexit.register(gc.freeze)  # This spares a last search for garbage.
     # Runs use one BLAS thread. Idle ones would spin while the libraries load.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    machine.keep_freed_memory()
     main(prog_name="fdrun")

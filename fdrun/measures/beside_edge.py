@@ -39,16 +39,15 @@ def peak_beside_edge(
     """`heights` holds sign·u at the crossings."""
     cut, c, best = u.cut, u.cut.crossings, Peak.none(u.cut.grid.dimension)
     depth, tops, bend = _parabolas(u, sign, heights)
+    margin = 4 * bend  # The fall of a parabola over two steps.
     squarely = np.abs(c.normal[c.axis, np.arange(len(c))]) > _STEEP
-    which = np.flatnonzero(
-        squarely & (np.abs(depth) < 1) & (bend > 0) & (tops + 4 * bend > to_beat)
-    )
+    which = np.flatnonzero(squarely & (np.abs(depth) < 1) & (bend > 0) & (tops + margin > to_beat))
     if len(which):
         which = which[may_peak(cut.grid.points(c.node[which]), c.side[which])]
     for side in np.unique(c.side[which]):
         own = which[c.side[which] == side]
-        found = _on_crest(u, sign, on_edge, own, heights[own], 4 * largest(bend[own]))
-        if found.height <= np.max(tops[own] + 4 * bend[own]):
+        found = _on_crest(u, sign, on_edge, own, heights[own], largest(margin[own]))
+        if found.height <= np.max(tops[own] + margin[own]):
             best = max(best, found)
     return best
 
@@ -86,8 +85,7 @@ def _on_crest(
     foot = Peak.among(c.point, heights + rise)
     if cut.grid.dimension > 1:
         starts = starts_among(cut.grid.steps(c.point), np.fmax(heights + rise, -np.inf), margin)
-        found = climb_along_edge(cut, near[starts], c.side[0], raised, sign)
-        foot = max(foot, found.scaled(cut.grid.spacing))
+        foot = max(foot, climb_along_edge(cut, near[starts], c.side[0], raised, sign))
     point, depth, _ = _crest(u, sign, foot.point[:, None], c.side[:1])
     if not (foot.height > -np.inf and depth[0] > _ON_EDGE):
         return nothing

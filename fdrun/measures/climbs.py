@@ -28,7 +28,7 @@ def climb(u: Reconstruction, sign: int, points: Floats, sides: Ints, size: float
 
 
 def climb_along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sign: int) -> Peak:
-    """From some crossings of one material. The peak's point is in steps of the grid."""
+    """From some crossings of one material."""
     c, level = cut.crossings[starts], cut.region_of(side).level
     within, spacing = c.point - cut.grid.h * c.normal, cut.grid.spacing[:, None]
     within = np.where(level.raw(within) < 0, within, cut.grid.points(c.node))
@@ -45,7 +45,7 @@ def climb_along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sig
         return points / spacing, values
 
     if cut.grid.dimension == 3:
-        return zoom(c.point / spacing, projected)
+        return zoom(c.point / spacing, projected).scaled(cut.grid.spacing)
     # The first rays go every way, to find a corner too. After them a line of many rays is quicker.
     look = Look.around(c.point / spacing, np.arange(len(c)), 1.0, projected)
     kept = np.flatnonzero(look.hopeful(-np.inf))
@@ -56,6 +56,7 @@ def climb_along_edge(cut: Cut, starts: Ints, side: int, on_edge: EdgeValues, sig
     def in_line(offsets: Floats, start: Ints) -> tuple[Floats, Floats]:
         return projected(centres[:, start] + offsets * across_rays[:, start], kept[start])
 
-    if not len(kept):
-        return look.best
-    return max(look.best, zoom(np.zeros((1, len(kept))), in_line, look.spacing))
+    best = look.best
+    if len(kept):
+        best = max(best, zoom(np.zeros((1, len(kept))), in_line, look.spacing))
+    return best.scaled(cut.grid.spacing)

@@ -95,6 +95,5 @@ def _on_edges(
         starts = starts_among(cut.grid.steps(c.point), np.nan_to_num(heights, nan=-np.inf), spread)
         for material in np.unique(c.side[starts]):
             chosen = starts[c.side[starts] == material]
-            found = climb_along_edge(cut, chosen, material, on_edge, sign)
-            best = max(best, found.scaled(cut.grid.spacing))
+            best = max(best, climb_along_edge(cut, chosen, material, on_edge, sign))
     return best

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from fdrun.arrays import Floats, Ints
 from fdrun.geometry.cut import Cut
 from fdrun.operators.ghosts import Ghosts, closed_rows, rows_near_edges
-from fdrun.operators.operator import Sparse, thinned
+from fdrun.operators.operator import NARROW_PANELS, Sparse, thinned
 from fdrun.operators.stencil import Stencil
 
 _SHIFTS = (0.15, 2.0, 30.0)
@@ -65,8 +65,10 @@ def _sparse_steps(block: Sparse, start: Floats) -> Floats:
     thin = thinned(block, np.arange(len(start)), _NEGLIGIBLE).tocsc()
     modes = []
     for shift in _SHIFTS:
-        narrow = {"relax": 4, "panel_size": 4, "options": {"SymmetricMode": True}}
-        factors = splu(shift * one - thin, "MMD_AT_PLUS_A", 0.01, **narrow)
+        symmetric = {"SymmetricMode": True}
+        factors = splu(
+            shift * one - thin, "MMD_AT_PLUS_A", 0.01, options=symmetric, **NARROW_PANELS
+        )
         mode = start
         for _ in range(_STEPS):
             mode = 2 * shift * factors.solve(mode) - mode

@@ -18,6 +18,9 @@ Array = TypeVar("Array", Floats, Ints, Bools)
 Sparse: TypeAlias = Any
 """A `scipy.sparse.csr_array`."""
 
+NARROW_PANELS = {"panel_size": 4, "relax": 4}
+"""For SuperLU: the columns that it takes at once. With its default it takes a third longer here."""
+
 _WIDE = 2
 """A matrix with this many columns for each entry is narrowed before it is multiplied."""
 

@@ -17,12 +17,16 @@ from fdrun.solvers.stream import with_stream
 _SMALL = {(2, 2): 50_000, (2, 4): 40_000, (2, 6): 40_000, (3, 2): 8000, (3, 4): 2000, (3, 6): 1500}
 _FEW_FOR_AMG = 20_000
 """In 3D, up to this many unknowns amg loses less time to multigrid than loading numba takes."""
+_FEW_SOLVES = 5
+"""With more, the cost of a solve matters more than that of preparing for it."""
 _MANY_SOLVES = 8
 """Time stepping reuses the factors, so LU pays up to this many times the size."""
 
 
 def _is_small(dimension: int, order: int, unknowns: float, solves: int = 1) -> bool:
-    most = _SMALL.get((dimension, max(order, 2)), 1500) * (_MANY_SOLVES if solves > 5 else 1)
+    most = _SMALL.get((dimension, max(order, 2)), 1500) * (
+        _MANY_SOLVES if solves > _FEW_SOLVES else 1
+    )
     return dimension == 1 or unknowns <= most
 
 
@@ -51,7 +55,7 @@ class Auto(Solver):
         elif not operator.extras:  # With patches, amg would only repeat what multigrid did.
             chain.append(Algebraic())
             few = operator.cut.grid.dimension == 3 and operator.size <= _FEW_FOR_AMG
-            if few and solves <= 5 and not operator.stencil.drift:
+            if few and solves <= _FEW_SOLVES and not operator.stencil.drift:
                 chain.reverse()
         if operator.size * Direct().bytes_per_unknown(*size) < machine.available():
             chain.append(Direct())

@@ -16,7 +16,7 @@ from scipy.sparse.linalg import splu
 from fdrun.arrays import Floats, Ints, largest, take
 from fdrun.errors import IllPosedError, SolveError
 from fdrun.immutable import immutable
-from fdrun.operators.operator import Operator, Sparse
+from fdrun.operators.operator import NARROW_PANELS, Operator, Sparse
 from fdrun.operators.stencil_rows import stencil_rows
 from fdrun.solvers.band import as_band
 from fdrun.solvers.base import Inverse, Solved, Solver, register_solver
@@ -25,8 +25,6 @@ from fdrun.solvers.fronts import multifrontal
 
 _FEW_ENTRIES, _WIDE_ROW = 120_000, 16
 """Up to so many entries, in rows that are narrower, SuperLU beats fronts gathered in Python."""
-_NARROW_PANEL = 4
-"""The columns that SuperLU takes at once. With its own default it takes a third longer here."""
 _BACKWARD_ERROR = 1e-10
 
 SINGULAR = (
@@ -194,9 +192,8 @@ def _superlu(matrix: Sparse) -> Solve:
             matrix.tocsc(),
             permc_spec="MMD_AT_PLUS_A",
             diag_pivot_thresh=1e-3,
-            panel_size=_NARROW_PANEL,
-            relax=_NARROW_PANEL,
             options={"SymmetricMode": True},
+            **NARROW_PANELS,
         )
 
     def solve(b: Floats) -> Floats:

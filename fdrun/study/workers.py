@@ -4,7 +4,6 @@ Each has a pool of its own, because a dead worker takes its whole pool with it.
 """
 
 import contextlib
-import gc
 import importlib
 import os
 import signal
@@ -92,8 +91,7 @@ def serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)  # What a plugin prints must not mix with the results.
-    gc.set_threshold(200_000)  # As the command does.
-    machine.keep_freed_memory()
+    machine.tune_own_process()
 
     def watch() -> None:
         _wait_for_the_end_of(parent)
